@@ -1,0 +1,58 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python
+PROTOS := $(wildcard proto/swaptree_proto/v1/*.proto)
+STUBS ?= proto
+
+.PHONY: help demo install dev test lint proto proto-check faults bench paper paper-quick
+
+help: ## List the chores
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
+
+demo: install ## Install, then run a controller and agents on a real network
+	$(BIN)/swaptree demo
+
+install: $(VENV)/.installed ## Install swaptree into .venv
+
+dev: $(VENV)/.dev ## Install the extras and the development tools too
+
+# uv installs several times faster, but does not read pip's settings, so pip is the fallback.
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(INSTALL) -e . || $(BIN)/python -m pip install -e .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.installed requirements-dev.txt
+	$(INSTALL) -e '.[qutip,cluster]' -r requirements-dev.txt \
+		|| $(BIN)/python -m pip install -e '.[qutip,cluster]' -r requirements-dev.txt
+	@touch $@
+
+test: dev ## Run the tests
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: dev proto-check ## Run ruff, mypy, import-linter and buf
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+
+proto: dev ## Generate the gRPC stubs again
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
+		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) \
+		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS) $(PROTOS)
+
+proto-check: dev ## Fail if the stubs are out of date
+	@fresh=$$(mktemp -d) && $(MAKE) --silent proto STUBS=$$fresh \
+		&& diff -r -x '*.proto' -x __pycache__ -x __init__.py \
+			$$fresh/swaptree_proto/v1 proto/swaptree_proto/v1; \
+		status=$$?; rm -r $$fresh; exit $$status
+
+faults: dev ## Run the long form of the fault test
+	SWAPTREE_FAULT_ROUNDS=150 $(BIN)/pytest --timeout 3000 tests/controller/test_faults.py
+
+bench: dev ## Run the benchmarks
+	$(INSTALL) qns==0.2.3
+	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done

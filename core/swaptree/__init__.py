@@ -1,0 +1,103 @@
+"""Plans entanglement-swapping trees for a quantum network, and runs them.
+
+Names are imported on first use, so that a process pays only for what it needs.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from swaptree._errors import InputError, PluginError, SwaptreeError
+    from swaptree._jit import jit
+    from swaptree._model.network import Arrays, Network
+    from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
+    from swaptree._model.tree import Tree
+    from swaptree._planning.iteration import iterate
+    from swaptree._planning.planner import plan
+    from swaptree._planning.plans import Plan, PlannedDemand, Residual
+    from swaptree._planning.saved import load_plan
+    from swaptree._plugins.hooks import (
+        Algorithm,
+        Backend,
+        Option,
+        Physics,
+        Reader,
+        Reading,
+        Solution,
+        hookimpl,
+    )
+    from swaptree._running.results import DemandResult, Replan, Run, TreeResult
+    from swaptree._running.simulation import simulate
+    from swaptree._scenario.documents import parse_document
+    from swaptree._scenario.loading import load
+    from swaptree._scenario.scenario import Scenario
+
+_HOMES = {
+    "_errors": "InputError PluginError SwaptreeError",
+    "_jit": "jit",
+    "_model.network": "Arrays Network",
+    "_model.records": "Demand Event Hardware Limits Link Node Noise",
+    "_model.tree": "Tree",
+    "_planning.iteration": "iterate",
+    "_planning.planner": "plan",
+    "_planning.plans": "Plan PlannedDemand Residual",
+    "_planning.saved": "load_plan",
+    "_plugins.hooks": "Algorithm Backend Option Physics Reader Reading Solution hookimpl",
+    "_running.results": "DemandResult Replan Run TreeResult",
+    "_running.simulation": "simulate",
+    "_scenario.documents": "parse_document",
+    "_scenario.loading": "load",
+    "_scenario.scenario": "Scenario",
+}
+
+__all__ = [
+    "Algorithm",
+    "Arrays",
+    "Backend",
+    "Demand",
+    "DemandResult",
+    "Event",
+    "Hardware",
+    "InputError",
+    "Limits",
+    "Link",
+    "Network",
+    "Node",
+    "Noise",
+    "Option",
+    "Physics",
+    "Plan",
+    "PlannedDemand",
+    "PluginError",
+    "Reader",
+    "Reading",
+    "Replan",
+    "Residual",
+    "Run",
+    "Scenario",
+    "Solution",
+    "SwaptreeError",
+    "Tree",
+    "TreeResult",
+    "hookimpl",
+    "iterate",
+    "jit",
+    "load",
+    "load_plan",
+    "parse_document",
+    "plan",
+    "simulate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                value = getattr(importlib.import_module(f"swaptree.{home}"), name)
+                globals()[name] = value
+                return value
+        raise AttributeError(f"module 'swaptree' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

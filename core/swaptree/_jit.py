@@ -1,0 +1,36 @@
+"""Compiling hot loops with numba, with a cache wherever one can be written."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("swaptree").info("compiling for this machine; later runs reuse the result")
+
+
+class _Listener(event.Listener):
+    def on_start(self, event: Any) -> None:
+        _announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Listener())  # type: ignore[no-untyped-call]
+
+
+def jit(function: Function) -> Function:
+    """Compile `function` on its first call. It releases the GIL, and is cached on disk."""
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Function, compiled)

@@ -1,0 +1,1 @@
+"""Networks, trees, their formulas, and the check that every plan passes."""

@@ -1,0 +1,98 @@
+"""A swapping tree, and the shape that its leaf depths fix."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+Protocol = Literal["waiting", "pipelined", "waitless"]
+
+MAX_DEPTH = 60  # Positions in a tree are multiples of 2^-depth, and must fit 64 bits.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tree:
+    """A path, the order of the swaps over it, and what it is predicted to deliver.
+
+    Make one with `Network.tree`. The planner fills in `id` and `demand`.
+    """
+
+    id: str = ""
+    demand: str = ""
+    source: str
+    destination: str
+    protocol: Protocol = "waiting"
+    path: tuple[str, ...]
+    leaf_depths: tuple[int, ...]
+    attempt_rates_hz: tuple[float, ...]
+    rate_hz: float = 0.0
+    fidelity: float = 0.0
+    age_s: float = 0.0
+    buffers: tuple[int, ...] | None = None
+    sublinks: int | None = None
+    max_rate_hz: float | None = None
+
+
+class Vertex(NamedTuple):
+    """A vertex that joins path positions `first` and `last`, by a swap at `middle`.
+
+    `parent`, `left` and `right` are pre-order indices; -1 stands for none.
+    """
+
+    first: int
+    middle: int
+    last: int
+    depth: int
+    parent: int
+    left: int
+    right: int
+
+
+@functools.lru_cache(maxsize=4096)
+def vertices(leaf_depths: tuple[int, ...]) -> tuple[Vertex, ...]:
+    """The vertices in pre-order. Raises ValueError if no binary tree has these depths."""
+    found: dict[int, Vertex] = {}
+    wrong = ValueError(f"no binary tree has the leaf depths {list(leaf_depths)}")
+
+    def build(index: int, first: int, depth: int, parent: int) -> int:
+        if first >= len(leaf_depths) or not depth <= leaf_depths[first] <= MAX_DEPTH:
+            raise wrong
+        if leaf_depths[first] == depth:
+            found[index] = Vertex(first, -1, first + 1, depth, parent, -1, -1)
+            return first + 1
+        middle = build(index + 1, first, depth + 1, index)
+        right = index + 2 * (middle - first)
+        last = build(right, middle, depth + 1, index)
+        found[index] = Vertex(first, middle, last, depth, parent, index + 1, right)
+        return last
+
+    if build(0, 0, 0, -1) != len(leaf_depths):
+        raise wrong
+    return tuple(found[index] for index in range(len(found)))
+
+
+def balanced_depths(links: int) -> tuple[int, ...]:
+    """The leaf depths of the balanced tree: each vertex gives its left side the odd link."""
+    if links <= 1:
+        return (0,) * links
+    halves = balanced_depths((links + 1) // 2) + balanced_depths(links // 2)
+    return tuple(depth + 1 for depth in halves)
+
+
+def attempts_by_node(attempt_rates_hz: Sequence[float]) -> list[float]:
+    """The attempts a second at each node of a path: an attempt costs one at each end."""
+    return [a + b for a, b in zip((0.0, *attempt_rates_hz), (*attempt_rates_hz, 0.0), strict=True)]
+
+
+def memories_by_node(
+    leaf_depths: tuple[int, ...], buffers: Sequence[int] | None, sublinks: int | None
+) -> list[int]:
+    """The memories that a tree takes at each node of its path."""
+    if buffers is None:
+        width = sublinks or 1
+        return [width, *[2 * width] * (len(leaf_depths) - 1), width]
+    taken = [0] * (len(leaf_depths) + 1)
+    for vertex, slots in zip(vertices(leaf_depths)[1:], buffers, strict=True):
+        taken[vertex.first] += slots
+        taken[vertex.last] += slots
+    return taken

@@ -1,0 +1,122 @@
+"""Finding the installed plugins, so that one that is broken harms no other."""
+
+import contextlib
+import functools
+import importlib.metadata
+import importlib.util
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import pluggy
+
+from swaptree._errors import InputError, PluginError, unknown
+from swaptree._plugins import hooks
+from swaptree._plugins.hooks import Algorithm, Backend, Physics, Reader
+
+_HOOKS = {
+    "algorithm": ("swaptree_algorithms", Algorithm),
+    "backend": ("swaptree_backends", Backend),
+    "reader": ("swaptree_readers", Reader),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One name that a plugin provides. `iterated` marks the ITER form of an algorithm."""
+
+    name: str
+    plugin: str
+    item: Any
+    iterated: bool = False
+
+
+@dataclass(slots=True)
+class Registry:
+    entries: dict[str, dict[str, Entry]] = field(default_factory=lambda: {k: {} for k in _HOOKS})
+    failures: list[tuple[str, str]] = field(default_factory=list)  # (plugin, what went wrong)
+
+    def get(self, kind: str, name: str) -> Entry:
+        if name in self.entries[kind]:
+            return self.entries[kind][name]
+        broken = "".join(f" Plugin {plugin} {error}." for plugin, error in self.failures)
+        raise InputError(unknown(kind, name, self.entries[kind]) + broken)
+
+    def add(self, kind: str, plugin: str, item: Any) -> None:
+        for entry in entries_for(plugin, item):
+            if owner := self.entries[kind].get(entry.name):
+                problem = f"takes the {kind} name {entry.name!r}, which {owner.plugin} already has"
+                self.failures.append((plugin, problem))
+                return
+            self.entries[kind][entry.name] = entry
+
+
+def entries_for(plugin: str, item: Any) -> list[Entry]:
+    """The names that one item gives: a single-tree algorithm also has an ITER form."""
+    entries = [Entry(item.name, plugin, item)]
+    if isinstance(item, Algorithm) and item.solve is None:
+        if item.find is None:
+            raise TypeError(f"algorithm {item.name!r} has neither find nor solve")
+        entries.append(Entry(item.iter_name or f"iter-{item.name}", plugin, item, iterated=True))
+    return entries
+
+
+@functools.cache
+def registry() -> Registry:
+    def owner(point: importlib.metadata.EntryPoint) -> str:
+        return point.dist.name if point.dist else "?"
+
+    found = Registry()
+    points = importlib.metadata.entry_points(group="swaptree")
+    # The built-ins come first, so that no plugin can take one of their names.
+    for point in sorted(points, key=lambda p: (owner(p) != "swaptree", owner(p), p.name)):
+        plugin = f"{point.name!r} ({owner(point)})"
+        try:
+            manager = pluggy.PluginManager("swaptree")
+            manager.add_hookspecs(hooks)
+            manager.register(point.load())
+            manager.check_pending()
+            for kind, (hook, expected) in _HOOKS.items():
+                for item in (item for items in getattr(manager.hook, hook)() for item in items):
+                    if not isinstance(item, expected):
+                        raise TypeError(f"{hook} must return {expected.__name__} objects")
+                    found.add(kind, plugin, item)
+        except (Exception, SystemExit) as error:
+            found.failures.append((plugin, f"failed to load: {type(error).__name__}: {error}"))
+    return found
+
+
+@contextlib.contextmanager
+def blamed(kind: str, entry: Entry) -> Iterator[None]:
+    """Name the plugin in whatever its code raises. `InputError` stays an `InputError`."""
+    try:
+        yield
+    except PluginError:
+        raise
+    except InputError as error:
+        raise InputError(f"{kind} {entry.name!r}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise PluginError(
+            f"{kind} {entry.name!r} of plugin {entry.plugin} raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def missing(backend: Backend) -> str | None:
+    """Why a back end cannot be used here, or None."""
+    for module in backend.requires:
+        if importlib.util.find_spec(module) is None:
+            return f"{module} is not installed. {backend.how_to_get}".strip()
+    return None
+
+
+def backend_entry(name: str) -> Entry:
+    entry = registry().get("backend", name)
+    if reason := missing(entry.item):
+        raise InputError(f"the back end {name!r} is unavailable: {reason}")
+    return entry
+
+
+def load_physics(name: str) -> Physics:
+    entry = backend_entry(name)
+    with blamed("back end", entry):
+        return cast(Backend, entry.item).load()

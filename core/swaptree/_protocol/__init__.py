@@ -1,0 +1,1 @@
+"""The protocols, as state machines that do no I/O."""

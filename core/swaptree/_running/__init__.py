@@ -1,0 +1,1 @@
+"""Running plans in model time, and the statistics of a run."""

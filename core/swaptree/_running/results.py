@@ -1,0 +1,104 @@
+"""A run, as users get it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from swaptree._model.tree import Tree
+from swaptree._planning.plans import Plan, plain
+
+VERSION = 1
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Series:
+    """What the figures are drawn from.
+
+    `pairs[i]` came between `i * bin_s` and `(i + 1) * bin_s`. `fidelities[i]` pairs had a
+    fidelity between `i / len(fidelities)` and `(i + 1) / len(fidelities)`.
+    """
+
+    bin_s: float
+    pairs: tuple[int, ...]
+    fidelities: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DemandResult:
+    """What a demand got. Rates are over the whole run, and intervals are at 95%.
+
+    `predicted_rate_hz` is the mean over the run of what its installed trees should give.
+    `waiting_time_s` holds the mean and quantiles of the time between its pairs.
+    """
+
+    id: str
+    source: str
+    destination: str
+    pairs: int
+    rate_hz: float
+    rate_interval_hz: Interval
+    predicted_rate_hz: float
+    fidelity: float | None
+    fidelity_interval: Interval | None
+    predicted_fidelity: float | None
+    waiting_time_s: Mapping[str, float] | None
+    expired: int
+    secret_key_rate_hz: float
+    reason: str | None
+    _series: Series = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TreeResult:
+    """What one tree did between `start_s` and `end_s`. Its rate is over that time."""
+
+    id: str
+    demand: str
+    start_s: float
+    end_s: float
+    pairs: int
+    rate_hz: float
+    rate_interval_hz: Interval
+    fidelity: float | None
+    fidelity_interval: Interval | None
+    link_pairs: int
+    swaps: int
+    expired: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Replan:
+    """Why the trees were chosen again at `time_s`, and what changed."""
+
+    time_s: float
+    reason: str
+    removed: tuple[str, ...]
+    added: tuple[Tree, ...]
+    rate_hz: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Run:
+    """What a scenario delivered. `plan` is the first plan."""
+
+    version: int = VERSION
+    seed: int
+    duration_s: float
+    elapsed_s: float = field(compare=False)
+    backend: str
+    processes: int | None = None
+    plan: Plan
+    pairs: int
+    rate_hz: float
+    rate_interval_hz: Interval
+    fidelity: float | None
+    fidelity_interval: Interval | None
+    demands: tuple[DemandResult, ...]
+    trees: tuple[TreeResult, ...]
+    replans: tuple[Replan, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run as `swaptree simulate --json` prints it."""
+        return dict(plain(self))

@@ -1,0 +1,1 @@
+"""Reading scenarios and turning them into networks."""

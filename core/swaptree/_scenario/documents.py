@@ -1,0 +1,119 @@
+"""Parsing YAML and JSON, with every number and word kept as the text that was written.
+
+The schema decides what is a number, so that nodes named No, null or 007 keep their names.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from swaptree._errors import InputError
+from swaptree._scenario.bounds import MAX_NESTING
+
+_MAX_REPEATED = 2_000_000  # Values that aliases may add to a document.
+
+
+def parse_document(text: str) -> Any:
+    """Dictionaries, lists and strings from YAML or JSON text. Raises InputError with the line."""
+    problem = None
+    if text.lstrip()[:1] in ("{", "["):
+        try:
+            return json.loads(
+                text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=_object
+            )
+        except RecursionError:
+            raise InputError(f"it is nested more than {MAX_NESTING} deep") from None
+        except json.JSONDecodeError as error:  # It may yet be YAML in flow style.
+            problem = InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}")
+            if len(text) > 2**20:
+                raise problem from None
+    from ruamel.yaml import YAML, YAMLError
+
+    try:
+        try:
+            return _compose(YAML(typ="safe").parse(text))
+        except YAMLError as error:
+            # The fast parser follows YAML 1.1, which has no colon in a word between brackets.
+            if "':'" not in str(error):
+                raise
+            return _compose(YAML(typ="safe", pure=True).parse(text))
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        where = f"line {mark.line + 1}: " if mark else ""
+        raise problem or InputError(f"{where}this is not valid YAML: {cause}") from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {key!r} is given twice")
+            seen.add(key)
+    return found
+
+
+def _compose(stream: Iterable[Any]) -> Any:
+    events: Iterator[Any] = iter(stream)
+    anchors: dict[str, tuple[Any, int]] = {}
+    values = repeated = 0
+
+    def fail(event: Any, cause: str) -> InputError:
+        return InputError(f"line {event.start_mark.line + 1}: {cause}")
+
+    def until(end: str) -> Iterator[Any]:
+        while type(event := next(events)).__name__ != end:
+            yield event
+
+    def mapping(depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for event in until("MappingEndEvent"):
+            key, item = value(event, depth), value(next(events), depth)
+            if not isinstance(key, str):
+                raise fail(event, "a key must be a word")
+            if key in own:
+                raise fail(event, f"the key {key!r} is given twice")
+            if key != "<<":
+                own[key] = item
+                continue
+            for source in reversed(item if isinstance(item, list) else [item]):
+                if not isinstance(source, dict):
+                    raise fail(event, "<< can only merge keys and values")
+                merged |= source
+        return merged | own if merged else own
+
+    def value(event: Any, depth: int) -> Any:
+        nonlocal values, repeated
+        kind, before = type(event).__name__, values
+        if kind == "AliasEvent":
+            if event.anchor not in anchors:
+                raise fail(event, f"*{event.anchor} refers to no finished anchor")
+            found, size = anchors[event.anchor]
+            values, repeated = values + size, repeated + size
+            if repeated > _MAX_REPEATED:
+                raise fail(event, f"aliases expand to more than {_MAX_REPEATED:,} values")
+            return found
+        values += 1
+        if kind == "ScalarEvent":
+            found = event.value
+        elif depth >= MAX_NESTING:
+            raise fail(event, f"it is nested more than {MAX_NESTING} deep")
+        elif kind == "SequenceStartEvent":
+            found = [value(item, depth + 1) for item in until("SequenceEndEvent")]
+        else:
+            found = mapping(depth + 1)
+        if event.anchor:
+            anchors[event.anchor] = (found, values - before)
+        return found
+
+    documents = []
+    for event in events:
+        if type(event).__name__ == "DocumentStartEvent":
+            if (document := value(next(events), 0)) != "":
+                documents.append(document)
+            if len(documents) > 1:
+                raise fail(event, "a file may hold only one document")
+    return documents[0] if documents else None

@@ -1,0 +1,199 @@
+"""Merging a network with a scenario's own nodes and links, finding lengths, adding repeaters."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from swaptree._errors import InputError
+from swaptree._model.records import link_key
+from swaptree._plugins.hooks import Reading
+from swaptree._scenario import schema
+from swaptree._scenario.bounds import MAX_LINKS, MAX_NODES, MAX_REPEATERS, within
+
+Spec = dict[str, Any]
+
+_EARTH_KM = 6371.0
+_LOSSES = ("attenuation_length_km", "attenuation_db_per_km")
+
+
+@dataclass(slots=True)
+class Layout:
+    """The nodes and links as an inline scenario gives them.
+
+    `first_spans` holds, for a link that repeaters have split, the piece that stands for it.
+    """
+
+    hardware: Spec
+    nodes: dict[str, Spec] = field(default_factory=dict)
+    links: dict[tuple[str, str], Spec] = field(default_factory=dict)
+    first_spans: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def success(self, link: Spec) -> float:
+        """The chance that one attempt on this link gives a pair."""
+        if "success" in link:
+            return float(link["success"])
+        figures = overlaid(self.hardware, link)
+        if "attenuation_db_per_km" in figures:
+            loss = figures["attenuation_db_per_km"] * math.log(10) / 10 * link["length_km"]
+        else:
+            loss = link["length_km"] / figures["attenuation_length_km"]
+        a, b = (
+            self.nodes[link[end]].get("emission_success", figures["emission_success"])
+            for end in "ab"
+        )
+        optical = figures.get("optical_bsm_success", figures["swap_success"] / 2)
+        return float(a * b * math.exp(-loss) * optical)
+
+
+def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> Spec:
+    """`over` wins, also where it gives the fibre's loss in the other form."""
+    merged = {**under, **over}
+    for given, other in (_LOSSES, _LOSSES[::-1]):
+        if given in over and other in merged:
+            if other in over:
+                raise InputError(f"give {given} or {other}, not both")
+            del merged[other]
+    return merged
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = list(names)
+    return ", ".join(shown[:10]) + (f" and {len(shown) - 10} more" if len(shown) > 10 else "")
+
+
+def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any]) -> Layout:
+    hardware = overlaid(overlaid(schema.HARDWARE, reading.hardware), spec.get("hardware", {}))
+    layout = Layout(hardware, notes=list(reading.notes))
+    for nodes in (reading.nodes, own_nodes):
+        seen = set()
+        for index, node in enumerate(nodes):
+            if (name := node["name"]) in seen:
+                raise InputError(f"nodes[{index}].name: {name!r} is listed twice")
+            seen.add(name)
+            layout.nodes[name] = {**layout.nodes.get(name, {}), **node}
+    links = _overridden(reading.links, spec.get("links", ()))
+    for link in links:
+        for name in (link["a"], link["b"]):
+            if name not in layout.nodes:
+                layout.nodes[name] = {"name": name}
+    within(len(layout.nodes), MAX_NODES, "nodes")
+    within(len(links), MAX_LINKS, "links")
+    if not links:
+        raise InputError("there are no links: give `network` or `links`")
+    linked = {link[end] for link in links for end in "ab"} | {n["name"] for n in reading.nodes}
+    if alone := [name for name in layout.nodes if name not in linked]:
+        layout.notes.append(f"nodes that no link names: {listed(alone)}")
+    _add_links(layout, links, spec.get("default_length_km"))
+    if "max_span_km" in spec:
+        _add_repeaters(layout, spec["max_span_km"])
+    return layout
+
+
+def _overridden(given: Sequence[Mapping[str, Any]], own: Sequence[Spec]) -> list[Spec]:
+    links = [dict(link) for link in given]
+    places: dict[tuple[str, str], list[int]] = {}
+    for index, link in enumerate(links if own else ()):
+        places.setdefault(link_key(link["a"], link["b"]), []).append(index)
+    for link in own:
+        matches = places.get(link_key(link["a"], link["b"]), [])
+        for index in matches:
+            if "length_km" in link:
+                links[index].pop("success", None)
+            links[index] = overlaid(links[index], link)
+        if not matches:
+            links.append(dict(link))
+    return links
+
+
+def _distance_km(a: Spec, b: Spec) -> float | None:
+    if all(key in node for node in (a, b) for key in ("latitude", "longitude")):
+        north_a, north_b = math.radians(a["latitude"]), math.radians(b["latitude"])
+        east = math.radians(a["longitude"] - b["longitude"])
+        haversine = math.sin((north_a - north_b) / 2) ** 2
+        haversine += math.cos(north_a) * math.cos(north_b) * math.sin(east / 2) ** 2
+        return 2 * _EARTH_KM * math.asin(min(math.sqrt(haversine), 1.0))
+    if all(key in node for node in (a, b) for key in ("x_km", "y_km")):
+        return math.hypot(a["x_km"] - b["x_km"], a["y_km"] - b["y_km"])
+    return None
+
+
+def _add_links(layout: Layout, links: list[Spec], default_km: float | None) -> None:
+    loops: list[str] = []
+    unmeasured: list[Spec] = []
+    parallel = 0
+    for link in links:
+        a, b = link["a"], link["b"]
+        if a == b:
+            loops.append(a)
+            continue
+        if "length_km" not in link:
+            length_km = _distance_km(layout.nodes[a], layout.nodes[b])
+            if length_km is None and "success" not in link:
+                length_km = default_km
+                if length_km is None:
+                    unmeasured.append(link)
+                    continue
+            if length_km is not None:
+                link["length_km"] = length_km
+        if rival := layout.links.get(link_key(a, b)):
+            parallel += 1
+            if layout.success(rival) >= layout.success(link):
+                continue
+        layout.links[link_key(a, b)] = link
+    if unmeasured and not layout.links:
+        raise InputError(
+            "no link has a length, or a position at both ends: give links a length_km, "
+            "or set default_length_km"
+        )
+    if unmeasured:
+        ends = dict.fromkeys(link[end] for link in unmeasured for end in "ab")
+        lost = [n for n in ends if _distance_km(layout.nodes[n], layout.nodes[n]) is None]
+        layout.notes.append(
+            f"left out {len(unmeasured)} links with no length, because these nodes have no "
+            f"position: {listed(lost or ends)}; set default_length_km to keep them"
+        )
+    if loops:
+        layout.notes.append(f"left out {len(loops)} links from a node to itself: {listed(loops)}")
+    if parallel:
+        layout.notes.append(f"merged {parallel} parallel links, keeping the best of each")
+
+
+def _add_repeaters(layout: Layout, span_km: float) -> None:
+    long = {
+        key: link
+        for key, link in layout.links.items()
+        if link.get("length_km", 0) > span_km * (1 + 1e-9)
+    }
+    if measured := [key for key, link in long.items() if "success" in link]:
+        names = listed(f"{a} - {b}" for a, b in measured)
+        layout.notes.append(f"links with a measured success get no repeaters: {names}")
+    pieces = {
+        key: math.ceil(min(link["length_km"] / span_km, 1e15) - 1e-9)
+        for key, link in long.items()
+        if "success" not in link
+    }
+    within(sum(pieces.values()) - len(pieces), MAX_REPEATERS, "repeaters for this max_span_km")
+    for (a, b), count in pieces.items():
+        link, names = layout.links.pop((a, b)), [a]
+        for index in range(1, count):
+            name = f"{a[:90]}~{b[:90]}.{index}"
+            # A scenario may list a repeater by its name, to give it other hardware.
+            place = _between(layout.nodes[a], layout.nodes[b], index / count)
+            layout.nodes[name] = {"name": name, **place, **layout.nodes.get(name, {})}
+            names.append(name)
+        for first, second in itertools.pairwise([*names, b]):
+            piece = link | {"a": first, "b": second, "length_km": link["length_km"] / count}
+            layout.links[link_key(first, second)] = piece
+        layout.first_spans[a, b] = link_key(a, names[1])
+
+
+def _between(a: Spec, b: Spec, share: float) -> Spec:
+    place = {}
+    for key in ("latitude", "longitude", "x_km", "y_km"):
+        if key in a and key in b:
+            step = b[key] - a[key]
+            place[key] = a[key] + share * ((step + 180) % 360 - 180 if key == "longitude" else step)
+    return place

@@ -1,0 +1,184 @@
+"""From whatever the user has to a checked scenario."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from swaptree._errors import InputError
+from swaptree._plugins.hooks import Reading
+from swaptree._scenario import schema, sources
+from swaptree._scenario.documents import parse_document
+from swaptree._scenario.generators import generate
+from swaptree._scenario.layout import lay_out
+from swaptree._scenario.scenario import Scenario, build
+from swaptree._scenario.text import read_text
+from swaptree._scenario.validation import validated
+
+if TYPE_CHECKING:
+    import networkx
+
+_NOTHING = (None, "", "~", "null")
+_NAMING_KEYS = frozenset(
+    ("name", "a", "b", "source", "destination", "id", "node")  # Their values may be any word.
+) | {"fail_node", "restore_node", "remove_demand"}
+
+
+def load(
+    source: str | os.PathLike[str] | Mapping[str, Any] | networkx.Graph[Any],
+    *,
+    demands: Iterable[Sequence[Any] | Mapping[str, Any]] = (),
+    overrides: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Read a scenario file, a network file, `topohub:GROUP/NAME`, a dictionary or a graph.
+
+    `demands` adds (source, destination) pairs or dictionaries. `overrides` sets keys, such as
+    `{"hardware.swap_success": 0.5}`. Raises `InputError`, and logs the scenario's notes.
+    """
+    scenario = load_quietly(source, demands, overrides or {})
+    for note in scenario.notes:
+        logging.getLogger("swaptree").warning("%s: %s", scenario.name, note)
+    return scenario
+
+
+def load_quietly(
+    source: Any,
+    demands: Iterable[Any] = (),
+    overrides: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+) -> Scenario:
+    """`folder` is where the files that a dictionary names are."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
+    with naming(name):
+        document, reading = _open(source)
+        if isinstance(source, str | os.PathLike) and not name.startswith("topohub:"):
+            folder = Path(name).parent
+        for key, value in (overrides or {}).items():
+            if key in ("network", "nodes") and isinstance(value, str) and os.path.isfile(value):
+                value = os.path.abspath(value)  # Typed by the user, so relative to where they are.
+            override(document, key, value)
+        _check_version(document)
+        spec = validated(schema.ScenarioSpec, _without_blanks(document))
+        spec.setdefault("demands", [])
+        for demand in demands:
+            if not isinstance(demand, Mapping):
+                if isinstance(demand, str) or len(demand) != 2:
+                    raise InputError(f"a demand is a source and a destination, not {demand!r}")
+                demand = {"source": str(demand[0]), "destination": str(demand[1])}
+            where = f"demands[{len(spec['demands'])}]"
+            spec["demands"].append(validated(schema.DemandSpec, dict(demand), where))
+        network, nodes = spec.get("network"), spec.get("nodes", [])
+        if isinstance(network, str):
+            with naming("network" if network == name else f"network: {network}"):
+                reading = _network(network, folder)
+        elif network is not None:
+            reading, drawn = generate(network, bool(spec["demands"]))
+            if "memories" in spec.get("hardware", {}):
+                _drop_drawn_memories(reading, network)
+            spec["demands"] = drawn + spec["demands"]
+        if isinstance(nodes, str):
+            with naming(f"nodes: {nodes}"):
+                nodes = _network(nodes, folder).nodes
+        return build(name, lay_out(reading, spec, nodes), spec)
+
+
+@contextlib.contextmanager
+def naming(where: str) -> Iterator[None]:
+    """Put the file or key in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _open(source: Any) -> tuple[dict[str, Any], Reading]:
+    if isinstance(source, Mapping):
+        return copy.deepcopy(dict(source)), Reading()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"cannot read a {type(source).__name__}")
+    if os.fspath(source).startswith("topohub:"):
+        return {"network": os.fspath(source)}, Reading()
+    path = Path(source)
+    text = read_text(path)
+    if reader := sources.reader_for(path, text):
+        return {}, sources.read_with(reader, text)
+    document = parse_document(text)
+    if not isinstance(document, dict):
+        raise InputError("this is neither a scenario nor a network in a format that a reader knows")
+    document.pop("$schema", None)
+    return document, Reading()
+
+
+def _network(name: str, folder: Path) -> Reading:
+    if name.startswith("topohub:"):
+        return sources.from_topohub(name.removeprefix("topohub:"))
+    text = read_text(folder / name)
+    if reader := sources.reader_for(folder / name, text):
+        return sources.read_with(reader, text)
+    document = parse_document(text)
+    if not isinstance(document, dict) or "network" in document:
+        raise InputError("this is not a network in a format that a reader knows")
+    spec = validated(schema.ScenarioSpec, _without_blanks(document))
+    if isinstance(spec.get("nodes"), str):
+        raise InputError("nodes: a scenario that serves as a network must list its nodes")
+    return Reading(spec.get("nodes", ()), spec.get("links", ()), spec.get("hardware", {}))
+
+
+def _drop_drawn_memories(reading: Reading, generator: Mapping[str, Any]) -> None:
+    """`hardware.memories` beats a generator's default range, but not a range that was asked for."""
+    if not {"min_memories", "max_memories"} & generator.get("waxman", {}).keys():
+        for node in reading.nodes:
+            if isinstance(node, dict):
+                node.pop("memories", None)
+
+
+def _check_version(document: Mapping[str, Any]) -> None:
+    version = str(document.get("version"))
+    if version.isdecimal() and len(version) < 9 and int(version) > schema.VERSION:
+        raise InputError(f"version: {version} is newer than this swaptree reads; upgrade swaptree")
+
+
+def _without_blanks(value: Any, depth: int = 0) -> Any:
+    """A key with no value counts as not given. A bare generator has its defaults."""
+    if depth > 4 or isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple):
+        return [_without_blanks(item, depth + 1) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    kept = {}
+    for key, item in value.items():
+        if key in _NAMING_KEYS or not (isinstance(item, str | None) and item in _NOTHING):
+            kept[key] = _without_blanks(item, depth + 1)
+        elif key in ("waxman", "chain", "grid"):
+            kept[key] = {}
+    return kept
+
+
+def override(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key, such as `hardware.memories` or `demands.0.weight`."""
+    steps = key.replace("[", ".").replace("]", "").split(".")
+    here: Any = document
+    for depth, step in enumerate(steps):
+        place: str | int = step
+        if isinstance(here, list) and step.isdecimal() and int(step) < len(here):
+            place = int(step)
+            inner = here[place]
+        elif isinstance(here, dict):
+            inner = here.get(step)
+        else:
+            raise InputError(f"{key}: {'.'.join(steps[:depth])} has no entry {step!r}")
+        if depth == len(steps) - 1:
+            here[place] = value
+        else:  # A copy, because a YAML alias may share it with another key.
+            here[place] = {} if inner in _NOTHING else copy.copy(inner)
+            here = here[place]
+    if steps[-1].startswith("attenuation_"):
+        forms = {"attenuation_length_km", "attenuation_db_per_km"}
+        for other in forms - {steps[-1]}:
+            here.pop(other, None)

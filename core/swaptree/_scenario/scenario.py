@@ -1,0 +1,165 @@
+"""A checked scenario, and how it is built from a layout."""
+
+import copy
+import dataclasses
+import itertools
+import math
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+from swaptree._errors import InputError, unknown
+from swaptree._model.network import Network
+from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise, link_key
+from swaptree._scenario import schema
+from swaptree._scenario.layout import Layout, Spec
+
+_ACTIONS = (
+    *("fail_link", "restore_link", "degrade_link", "fail_node", "restore_node"),
+    *("set_capacity", "add_demand", "remove_demand"),
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scenario:
+    """A network, what is asked of it, and what happens to it. `load` makes one.
+
+    `notes` says what was left out or changed in reading it.
+    """
+
+    name: str
+    network: Network
+    demands: tuple[Demand, ...]
+    events: tuple[Event, ...]
+    options: Mapping[str, Mapping[str, Any]]
+    notes: tuple[str, ...]
+    _document: Spec = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same scenario with inline nodes and links, which needs no other file."""
+        return copy.deepcopy(self._document)
+
+
+def build(name: str, layout: Layout, spec: Mapping[str, Any]) -> Scenario:
+    shared, limits = layout.hardware, schema.LIMITS | spec.get("limits", {})
+    network = Network(
+        (_node(shared | node) for node in layout.nodes.values()),
+        (
+            Link(
+                link["a"],
+                link["b"],
+                link.get("length_km"),
+                layout.success(link),
+                link.get("link_fidelity", shared["link_fidelity"]),
+            )
+            for link in layout.links.values()
+        ),
+        Hardware(shared["swap_success"], shared["swap_time_s"], shared["classical_latency_s"]),
+        Limits(**limits),
+    )
+    asked = {f"demands[{i}]": demand for i, demand in enumerate(spec.get("demands", ()))}
+    script = sorted(enumerate(spec.get("events", ())), key=lambda item: item[1]["at_s"])
+    added = {f"events[{i}].add_demand": e["add_demand"] for i, e in script if "add_demand" in e}
+    _name_demands(asked | added)
+    demands = tuple(checked_demand(network, demand, where) for where, demand in asked.items())
+    live = {demand.id: demand for demand in demands}
+    events = tuple(_event(network, layout, live, event, f"events[{i}]") for i, event in script)
+    options = spec.get("options", {})
+    document = {
+        "version": schema.VERSION,
+        "hardware": shared,
+        "limits": limits,
+        "nodes": list(layout.nodes.values()),
+        "links": list(layout.links.values()),
+        "demands": list(asked.values()),
+        "events": [event for _, event in script],
+        "options": options,
+    }
+    frozen = MappingProxyType({key: MappingProxyType(value) for key, value in options.items()})
+    return Scenario(name, network, demands, events, frozen, tuple(layout.notes), document)
+
+
+def _node(spec: Spec) -> Node:
+    return Node(
+        spec["name"],
+        spec["attempt_time_s"],
+        spec["emission_success"],
+        spec["memories"],
+        Noise(spec["depolarizing_rate_hz"], spec["dephasing_rate_hz"], spec.get("t1_s", math.inf)),
+        spec["swap_depolarizing"],
+        *(spec.get(key) for key in ("latitude", "longitude", "x_km", "y_km")),
+    )
+
+
+def free_demand_id(taken: Container[str], start: int = 1) -> str:
+    return next(f"d{n}" for n in itertools.count(start) if f"d{n}" not in taken)
+
+
+def _name_demands(demands: Mapping[str, Spec]) -> None:
+    taken = set()
+    for where, demand in demands.items():
+        if demand.get("id") in taken:
+            raise InputError(f"{where}.id: {demand['id']!r} is used twice")
+        if "id" in demand:
+            taken.add(demand["id"])
+    for number, demand in enumerate(demands.values(), 1):
+        if "id" not in demand:
+            demand["id"] = free_demand_id(taken, number)
+            taken.add(demand["id"])
+
+
+def known_node(network: Network, name: str, where: str) -> str:
+    if name not in network.nodes:
+        raise InputError(f"{where}: {unknown('node', name, network.nodes)}")
+    return name
+
+
+def known_link(network: Network, a: str, b: str, where: str) -> tuple[str, str]:
+    neighbours = network.neighbours(known_node(network, a, where))
+    if known_node(network, b, where) not in neighbours:
+        raise InputError(f"{where}: {a!r} has {unknown('neighbour', b, neighbours)}")
+    return link_key(a, b)
+
+
+def checked_demand(network: Network, spec: Mapping[str, Any], where: str) -> Demand:
+    for end in ("source", "destination"):
+        known_node(network, spec[end], f"{where}.{end}")
+    if spec["source"] == spec["destination"]:
+        raise InputError(f"{where}.destination: must differ from the source, {spec['source']!r}")
+    return Demand(**spec)
+
+
+def _event(
+    network: Network, layout: Layout, live: dict[str, Demand], spec: Spec, where: str
+) -> Event:
+    """`live` holds the demands at that time, and is kept up to date."""
+    kinds = [kind for kind in _ACTIONS if kind in spec]
+    if len(kinds) != 1:
+        raise InputError(f"{where}: needs exactly one of {', '.join(_ACTIONS)}")
+    kind = kinds[0]
+    extras = {key: spec[key] for key in ("factor", "success") if key in spec}
+    if len(extras) > (kind == "degrade_link"):
+        raise InputError(f"{where}: only degrade_link takes a factor or a success, and not both")
+    event, value, where = Event(spec["at_s"], kind), spec[kind], f"{where}.{kind}"
+    changes: Spec
+    if kind.endswith("_link"):
+        ends = layout.first_spans.get(link_key(*value)) or known_link(network, *value, where=where)
+        spec[kind] = list(ends)
+        changes = {"nodes": ends, **(extras or ({"factor": 1 / 3} if "degrade" in kind else {}))}
+    elif kind.endswith("_node"):
+        changes = {"nodes": (known_node(network, value, where),)}
+    elif kind == "set_capacity":
+        changes = {key: value.get(key) for key in ("attempt_rate_hz", "memories")}
+        changes["nodes"] = (known_node(network, value["node"], f"{where}.node"),)
+    elif kind == "add_demand":
+        live[value["id"]] = checked_demand(network, value, where)
+        changes = {"demand": live[value["id"]]}
+    else:
+        if isinstance(value, list):
+            same = (d.id for d in live.values() if {d.source, d.destination} == set(value))
+            value = next(same, " to ".join(value))
+        if value not in live:
+            raise InputError(f"{where}: at that time there is an {unknown('demand', value, live)}")
+        changes = {"demand_id": live.pop(value).id}
+    return dataclasses.replace(event, **changes)
