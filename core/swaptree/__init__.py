@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     )
     from swaptree._running.results import DemandResult, Replan, Run, TreeResult
     from swaptree._running.simulation import simulate
+    from swaptree._scenario.bounds import check_size
     from swaptree._scenario.documents import parse_document
+    from swaptree._scenario.graphs import read_graph
     from swaptree._scenario.loading import load
     from swaptree._scenario.scenario import Scenario
 
@@ -45,7 +47,9 @@ _HOMES = {
     "_plugins.hooks": "Algorithm Backend Option Physics Reader Reading Solution hookimpl",
     "_running.results": "DemandResult Replan Run TreeResult",
     "_running.simulation": "simulate",
+    "_scenario.bounds": "check_size",
     "_scenario.documents": "parse_document",
+    "_scenario.graphs": "read_graph",
     "_scenario.loading": "load",
     "_scenario.scenario": "Scenario",
 }
@@ -79,6 +83,7 @@ __all__ = [
     "SwaptreeError",
     "Tree",
     "TreeResult",
+    "check_size",
     "hookimpl",
     "iterate",
     "jit",
@@ -86,6 +91,7 @@ __all__ = [
     "load_plan",
     "parse_document",
     "plan",
+    "read_graph",
     "simulate",
 ]
 

@@ -4,17 +4,20 @@ The schema decides what is a number, so that nodes named No, null or 007 keep th
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from swaptree._errors import InputError
-from swaptree._scenario.bounds import MAX_NESTING
+from swaptree._scenario.bounds import MAX_NESTING, check_size, within
 
 _MAX_REPEATED = 2_000_000  # Values that aliases may add to a document.
+_MAX_PARTS = 8_000_000  # Commas, lines and brackets: 16 for each link that a file may have.
 
 
 def parse_document(text: str) -> Any:
     """Dictionaries, lists and strings from YAML or JSON text. Raises InputError with the line."""
+    _check_counts(text)
     problem = None
     if text.lstrip()[:1] in ("{", "["):
         try:
@@ -27,7 +30,8 @@ def parse_document(text: str) -> Any:
             problem = InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}")
             if len(text) > 2**20:
                 raise problem from None
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     try:
         try:
@@ -42,6 +46,22 @@ def parse_document(text: str) -> Any:
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         where = f"line {mark.line + 1}: " if mark else ""
         raise problem or InputError(f"{where}this is not valid YAML: {cause}") from None
+
+
+def _check_counts(text: str) -> None:
+    """Refuse what is too large from a count of its keys, which costs far less than parsing it."""
+    if len(text) < 2**19:
+        return
+    within(max(map(text.count, ",\n")), _MAX_PARTS, "values")
+    within(text.count("{") + text.count("["), _MAX_PARTS // 4, "lists and mappings")
+
+    def count(keys: str) -> int:
+        return sum(1 for _ in re.finditer(rf'[\s{{,"](?:{keys})"? *:', text))
+
+    links = count("a|target|stack1")
+    # Links and demands may have an id or a name too.
+    others = links + text.count("destination") + text.count("BSMNode")
+    check_size(nodes=max(count("name"), count("id")) - others, links=links)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

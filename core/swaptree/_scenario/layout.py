@@ -10,7 +10,7 @@ from swaptree._errors import InputError
 from swaptree._model.records import link_key
 from swaptree._plugins.hooks import Reading
 from swaptree._scenario import schema
-from swaptree._scenario.bounds import MAX_LINKS, MAX_NODES, MAX_REPEATERS, within
+from swaptree._scenario.bounds import MAX_REPEATERS, check_size, within
 
 Spec = dict[str, Any]
 
@@ -40,10 +40,8 @@ class Layout:
             loss = figures["attenuation_db_per_km"] * math.log(10) / 10 * link["length_km"]
         else:
             loss = link["length_km"] / figures["attenuation_length_km"]
-        a, b = (
-            self.nodes[link[end]].get("emission_success", figures["emission_success"])
-            for end in "ab"
-        )
+        shared: float = figures["emission_success"]
+        a, b = (float(self.nodes[link[end]].get("emission_success", shared)) for end in "ab")
         optical = figures.get("optical_bsm_success", figures["swap_success"] / 2)
         return float(a * b * math.exp(-loss) * optical)
 
@@ -64,6 +62,10 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(shown[:10]) + (f" and {len(shown) - 10} more" if len(shown) > 10 else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any]) -> Layout:
     hardware = overlaid(overlaid(schema.HARDWARE, reading.hardware), spec.get("hardware", {}))
     layout = Layout(hardware, notes=list(reading.notes))
@@ -74,21 +76,21 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
                 raise InputError(f"nodes[{index}].name: {name!r} is listed twice")
             seen.add(name)
             layout.nodes[name] = {**layout.nodes.get(name, {}), **node}
+            layout.nodes[name].pop("id", None)
     links = _overridden(reading.links, spec.get("links", ()))
     for link in links:
         for name in (link["a"], link["b"]):
             if name not in layout.nodes:
                 layout.nodes[name] = {"name": name}
-    within(len(layout.nodes), MAX_NODES, "nodes")
-    within(len(links), MAX_LINKS, "links")
+    check_size(nodes=len(layout.nodes), links=len(links))
     if not links:
         raise InputError("there are no links: give `network` or `links`")
     linked = {link[end] for link in links for end in "ab"} | {n["name"] for n in reading.nodes}
-    if alone := [name for name in layout.nodes if name not in linked]:
-        layout.notes.append(f"nodes that no link names: {listed(alone)}")
     _add_links(layout, links, spec.get("default_length_km"))
     if "max_span_km" in spec:
-        _add_repeaters(layout, spec["max_span_km"])
+        _add_repeaters(layout, spec["max_span_km"], linked)
+    if alone := [name for name in layout.nodes if name not in linked]:
+        layout.notes.append(f"nodes that no link names: {listed(alone)}")
     return layout
 
 
@@ -108,7 +110,7 @@ def _overridden(given: Sequence[Mapping[str, Any]], own: Sequence[Spec]) -> list
     return links
 
 
-def _distance_km(a: Spec, b: Spec) -> float | None:
+def distance_km(a: Spec, b: Spec) -> float | None:
     if all(key in node for node in (a, b) for key in ("latitude", "longitude")):
         north_a, north_b = math.radians(a["latitude"]), math.radians(b["latitude"])
         east = math.radians(a["longitude"] - b["longitude"])
@@ -130,7 +132,7 @@ def _add_links(layout: Layout, links: list[Spec], default_km: float | None) -> N
             loops.append(a)
             continue
         if "length_km" not in link:
-            length_km = _distance_km(layout.nodes[a], layout.nodes[b])
+            length_km = distance_km(layout.nodes[a], layout.nodes[b])
             if length_km is None and "success" not in link:
                 length_km = default_km
                 if length_km is None:
@@ -144,32 +146,42 @@ def _add_links(layout: Layout, links: list[Spec], default_km: float | None) -> N
                 continue
         layout.links[link_key(a, b)] = link
     if unmeasured and not layout.links:
+        unused = [note for note in layout.notes if "not carried over" in note]
         raise InputError(
             "no link has a length, or a position at both ends: give links a length_km, "
-            "or set default_length_km"
+            "or set default_length_km" + "".join(f" ({note})" for note in unused)
         )
     if unmeasured:
         ends = dict.fromkeys(link[end] for link in unmeasured for end in "ab")
-        lost = [n for n in ends if _distance_km(layout.nodes[n], layout.nodes[n]) is None]
+        lost = [n for n in ends if distance_km(layout.nodes[n], layout.nodes[n]) is None]
+        if len(lost) == len(ends) and all(len(node) == 1 for node in layout.nodes.values()):
+            cause = ": " + listed(f"{link['a']} - {link['b']}" for link in unmeasured)
+        else:
+            cause = f", because these nodes have no position: {listed(lost or ends)}"
         layout.notes.append(
-            f"left out {len(unmeasured)} links with no length, because these nodes have no "
-            f"position: {listed(lost or ends)}; set default_length_km to keep them"
+            f"left out {counted(len(unmeasured), 'link')} with no length{cause}; "
+            "set default_length_km to keep them"
         )
     if loops:
-        layout.notes.append(f"left out {len(loops)} links from a node to itself: {listed(loops)}")
+        layout.notes.append(
+            f"left out {counted(len(loops), 'link')} from a node to itself: {listed(loops)}"
+        )
     if parallel:
-        layout.notes.append(f"merged {parallel} parallel links, keeping the best of each")
+        layout.notes.append(
+            f"merged {counted(parallel, 'parallel link')}, keeping the best of each"
+        )
 
 
-def _add_repeaters(layout: Layout, span_km: float) -> None:
+def _add_repeaters(layout: Layout, span_km: float, taken: set[str]) -> None:
+    """`taken` holds the names in use, and gains the repeaters'."""
     long = {
         key: link
         for key, link in layout.links.items()
         if link.get("length_km", 0) > span_km * (1 + 1e-9)
     }
     if measured := [key for key, link in long.items() if "success" in link]:
-        names = listed(f"{a} - {b}" for a, b in measured)
-        layout.notes.append(f"links with a measured success get no repeaters: {names}")
+        ends = listed(f"{a} - {b}" for a, b in measured)
+        layout.notes.append(f"links with a measured success get no repeaters: {ends}")
     pieces = {
         key: math.ceil(min(link["length_km"] / span_km, 1e15) - 1e-9)
         for key, link in long.items()
@@ -180,6 +192,9 @@ def _add_repeaters(layout: Layout, span_km: float) -> None:
         link, names = layout.links.pop((a, b)), [a]
         for index in range(1, count):
             name = f"{a[:90]}~{b[:90]}.{index}"
+            while name in taken:
+                name = name.replace("~", "~~", 1)
+            taken.add(name)
             # A scenario may list a repeater by its name, to give it other hardware.
             place = _between(layout.nodes[a], layout.nodes[b], index / count)
             layout.nodes[name] = {"name": name, **place, **layout.nodes.get(name, {})}
@@ -191,7 +206,7 @@ def _add_repeaters(layout: Layout, span_km: float) -> None:
 
 
 def _between(a: Spec, b: Spec, share: float) -> Spec:
-    place = {}
+    place: Spec = {}
     for key in ("latitude", "longitude", "x_km", "y_km"):
         if key in a and key in b:
             step = b[key] - a[key]

@@ -6,15 +6,17 @@ import contextlib
 import copy
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import sys
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from swaptree._errors import InputError
 from swaptree._plugins.hooks import Reading
 from swaptree._scenario import schema, sources
 from swaptree._scenario.documents import parse_document
 from swaptree._scenario.generators import generate
+from swaptree._scenario.graphs import from_networkx
 from swaptree._scenario.layout import lay_out
 from swaptree._scenario.scenario import Scenario, build
 from swaptree._scenario.text import read_text
@@ -23,6 +25,7 @@ from swaptree._scenario.validation import validated
 if TYPE_CHECKING:
     import networkx
 
+_ENDS = ("source", "destination")
 _NOTHING = (None, "", "~", "null")
 _NAMING_KEYS = frozenset(
     ("name", "a", "b", "source", "destination", "id", "node")  # Their values may be any word.
@@ -55,7 +58,12 @@ def load_quietly(
     """`folder` is where the files that a dictionary names are."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
     with naming(name):
-        document, reading = _open(source)
+        names: Mapping[Hashable, str] = {}
+        document: dict[str, Any] = {}
+        if _is_graph(source):
+            reading, names = from_networkx(source)
+        else:
+            document, reading = _open(source)
         if isinstance(source, str | os.PathLike) and not name.startswith("topohub:"):
             folder = Path(name).parent
         for key, value in (overrides or {}).items():
@@ -67,11 +75,12 @@ def load_quietly(
         spec.setdefault("demands", [])
         for demand in demands:
             if not isinstance(demand, Mapping):
-                if isinstance(demand, str) or len(demand) != 2:
+                if isinstance(demand, str) or not isinstance(demand, Sized) or len(demand) != 2:
                     raise InputError(f"a demand is a source and a destination, not {demand!r}")
-                demand = {"source": str(demand[0]), "destination": str(demand[1])}
+                demand = dict(zip(_ENDS, cast(Sequence[Any], demand), strict=True))
+            ends = {end: _node_name(demand[end], names) for end in _ENDS if end in demand}
             where = f"demands[{len(spec['demands'])}]"
-            spec["demands"].append(validated(schema.DemandSpec, dict(demand), where))
+            spec["demands"].append(validated(schema.DemandSpec, {**demand, **ends}, where))
         network, nodes = spec.get("network"), spec.get("nodes", [])
         if isinstance(network, str):
             with naming("network" if network == name else f"network: {network}"):
@@ -83,7 +92,10 @@ def load_quietly(
             spec["demands"] = drawn + spec["demands"]
         if isinstance(nodes, str):
             with naming(f"nodes: {nodes}"):
-                nodes = _network(nodes, folder).nodes
+                listed = _network(nodes, folder)
+                if not listed.nodes:
+                    raise InputError("it lists no nodes")
+                reading, nodes = sources.with_node_list(reading, listed), listed.nodes
         return build(name, lay_out(reading, spec, nodes), spec)
 
 
@@ -94,6 +106,15 @@ def naming(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _is_graph(source: Any) -> bool:
+    module = sys.modules.get("networkx")  # Whoever has a graph has imported it.
+    return module is not None and isinstance(source, module.Graph)
+
+
+def _node_name(node: Any, names: Mapping[Hashable, str]) -> str:
+    return names.get(node, str(node)) if isinstance(node, Hashable) else str(node)
 
 
 def _open(source: Any) -> tuple[dict[str, Any], Reading]:

@@ -51,7 +51,7 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any]) -> Scenario:
                 link["b"],
                 link.get("length_km"),
                 layout.success(link),
-                link.get("link_fidelity", shared["link_fidelity"]),
+                (link if "link_fidelity" in link else shared)["link_fidelity"],
             )
             for link in layout.links.values()
         ),
@@ -138,13 +138,14 @@ def _event(
     if len(kinds) != 1:
         raise InputError(f"{where}: needs exactly one of {', '.join(_ACTIONS)}")
     kind = kinds[0]
-    extras = {key: spec[key] for key in ("factor", "success") if key in spec}
+    extras: Spec = {key: spec[key] for key in ("factor", "success") if key in spec}
     if len(extras) > (kind == "degrade_link"):
         raise InputError(f"{where}: only degrade_link takes a factor or a success, and not both")
     event, value, where = Event(spec["at_s"], kind), spec[kind], f"{where}.{kind}"
     changes: Spec
     if kind.endswith("_link"):
-        ends = layout.first_spans.get(link_key(*value)) or known_link(network, *value, where=where)
+        a, b = value
+        ends = layout.first_spans.get(link_key(a, b)) or known_link(network, a, b, where)
         spec[kind] = list(ends)
         changes = {"nodes": ends, **(extras or ({"factor": 1 / 3} if "degrade" in kind else {}))}
     elif kind.endswith("_node"):

@@ -1,13 +1,15 @@
 """Getting a network's nodes and links from a file or from topohub."""
 
-import collections
+import dataclasses
 import importlib.resources
+import json
 from pathlib import Path
 
 from swaptree._errors import InputError, unknown
 from swaptree._plugins.hooks import Reading
 from swaptree._plugins.registry import Entry, blamed, registry
 from swaptree._scenario import schema
+from swaptree._scenario.graphs import read_graph
 from swaptree._scenario.validation import validated
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
@@ -34,37 +36,52 @@ def read_with(entry: Entry, text: str) -> Reading:
 
 
 def checked(reading: Reading) -> Reading:
+    """A node may keep an `id` beside its name, for `with_node_list`."""
+    nodes = [{key: value for key, value in node.items() if key != "id"} for node in reading.nodes]
+    nodes = validated(schema.Nodes, nodes, "nodes")
+    for node, given in zip(nodes, reading.nodes, strict=True):
+        if "id" in given:
+            node["id"] = str(given["id"])
     return Reading(
-        validated(schema.Nodes, list(reading.nodes), "nodes"),
+        nodes,
         validated(schema.Links, list(reading.links), "links"),
         validated(schema.HardwareSpec, dict(reading.hardware), "hardware"),
         tuple(reading.notes),
     )
 
 
-def from_topohub(key: str) -> Reading:
-    import topohub
+def with_node_list(reading: Reading, listed: Reading) -> Reading:
+    """Add a node list's notes. Links that give its ids, and not its names, get the names."""
+    names = {node["id"]: node["name"] for node in listed.nodes if "id" in node}
+    ends = {link[end] for link in reading.links for end in "ab"}
+    links = reading.links
+    if not reading.nodes and len(ends & names.keys()) > len(ends & set(names.values())):
+        links = [{**link, **{e: names.get(link[e], link[e]) for e in "ab"}} for link in links]
+    notes = [*reading.notes, *(f"nodes: {note}" for note in listed.notes)]
+    return dataclasses.replace(reading, links=links, notes=notes)
 
+
+def from_topohub(key: str) -> Reading:
     folder = Path(str(importlib.resources.files("topohub") / "data"))
     known = sorted(p.relative_to(folder).with_suffix("").as_posix() for p in folder.rglob("*.json"))
     if key not in known:
         raise InputError(unknown("topohub network", key, known))
-    graph = topohub.get(key)
-    labels = {node["id"]: str(node.get("name") or node["id"]) for node in graph["nodes"]}
-    uses = collections.Counter(labels.values())
-    names = {i: label if uses[label] == 1 else f"{label} ({i})" for i, label in labels.items()}
-    places = {node["id"]: node["pos"] for node in graph["nodes"] if "pos" in node}
-    on_earth = all(abs(x) <= 180 and abs(y) <= 90 for x, y in places.values())
-    axes = ("longitude", "latitude") if on_earth else ("x_km", "y_km")
-    return checked(
-        Reading(
-            [
-                {"name": name, **dict(zip(axes, places.get(i, ()), strict=False))}
-                for i, name in names.items()
-            ],
-            [
-                {"a": names[edge["source"]], "b": names[edge["target"]], "length_km": edge["dist"]}
-                for edge in graph["edges"]
-            ],
-        )
+    graph = json.loads((folder / f"{key}.json").read_bytes())
+    places = [node["pos"] for node in graph["nodes"]]
+    on_earth = all(abs(x) <= 180 and abs(y) <= 90 for x, y in places)
+    planar = key.startswith("gabriel/")  # These are generated, in km.
+    axes = ("longitude", "latitude") if on_earth and not planar else ("x_km", "y_km")
+    reading = read_graph(
+        (
+            (node["id"], {"name": node.get("name"), **dict(zip(axes, place, strict=True))}, None)
+            for node, place in zip(graph["nodes"], places, strict=True)
+        ),
+        ((e["source"], e["target"], {"length_km": e["dist"]}, None) for e in graph["edges"]),
     )
+    if on_earth or planar:
+        return reading
+    note = (
+        "its positions are those of a drawing, and topohub's lengths treat them as degrees, "
+        "so the lengths are not real distances"
+    )
+    return dataclasses.replace(reading, notes=[*reading.notes, note])

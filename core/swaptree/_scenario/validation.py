@@ -4,6 +4,7 @@ import functools
 import math
 import numbers
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
@@ -42,8 +43,9 @@ def _name(value: Any) -> str:
         raise ValueError(f"must be a name of 1 to {MAX_NAME} characters")
     if not name.isprintable() and any(c < " " or "\x7f" <= c <= "\x9f" for c in name):
         raise ValueError("must be a name with no control character")
-    name.encode()  # A lone surrogate could not be stored or sent.
-    return name
+    if not name.isascii() and any("\ud800" <= c <= "\udfff" or c in "\ufffe\uffff" for c in name):
+        raise ValueError("must be a name in valid Unicode")  # It could not be stored or drawn.
+    return unicodedata.normalize("NFC", name)  # An accent can be typed in two ways.
 
 
 def number(**bounds: float) -> tuple[Any, ...]:

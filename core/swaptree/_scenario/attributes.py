@@ -1,0 +1,148 @@
+"""What the attributes and columns of other people's files mean, under their many names."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from swaptree._errors import InputError
+from swaptree._scenario import schema
+
+Spec = dict[str, Any]
+
+# Keys for values whose unit is not yet known. `graphs` settles them.
+BARE_LENGTH, BARE_X, BARE_Y = "length", "x", "y"
+
+_UNITS_KM = {
+    **dict.fromkeys(("km", "kms", "kilometer", "kilometers", "kilometre", "kilometres"), 1.0),
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e-3),
+    **dict.fromkeys(("mi", "mile", "miles"), 1.609344),
+    **dict.fromkeys(("ft", "feet"), 0.3048e-3),
+}
+_UNIT = "|".join(_UNITS_KM)
+_LENGTH = re.compile(
+    r"(?:(?:fiber|fibre|link|span|cable|edge|route)?(?:length|len|distance|dist))"
+    rf"(?:(?:in)?({_UNIT}))?|(?:fiber|fibre)?(km|miles|met(?:er|re)s|kilomet(?:er|re)s)"
+)
+_AXIS = re.compile(rf"(?:pos|position|coord)?([xy])(?:(?:in)?({_UNIT}))?")
+_PAIR = re.compile(rf"(?:pos|position|coords|coordinates)(?:(?:in)?({_UNIT}))?")
+_WITH_UNIT = re.compile(rf"(.*[\d.])\s*({_UNIT})", re.IGNORECASE)
+
+
+def folded(attribute: str) -> str:
+    """The same for `Length (km)`, `length_km` and `LengthKm`."""
+    return re.sub(r"[\W_]+", "", attribute.casefold())
+
+
+def _keys(record: Any, **aliases: str) -> dict[str, str]:
+    own = {folded(key): key for key in record.__optional_keys__}
+    return own | {alias: key for key, names in aliases.items() for alias in names.split()}
+
+
+_KEYS = {
+    "node": _keys(
+        schema.NodeSpec,
+        latitude="lat latdeg latitudedeg latitudedegrees",
+        longitude="lon lng long londeg longitudedeg longitudedegrees",
+        memories="qubits numqubits memosize nummemories",
+    ),
+    "link": _keys(
+        schema.LinkSpec,
+        link_fidelity="fidelity",
+        success="probsuccess successprob successprobability",
+        attenuation_db_per_km="attenuationdbkm lossdbkm lossdbperkm dbkm dbperkm",
+    ),
+}
+
+
+@functools.lru_cache(maxsize=1024)
+def _meaning(kind: str, attribute: str) -> tuple[tuple[str, ...], float | None]:
+    """The keys that an attribute gives, and the km in its unit if it names one."""
+    word = folded(attribute)
+    if kind == "link" and (match := _LENGTH.fullmatch(word)):
+        unit = _UNITS_KM.get(match[1] or match[2])
+        return ("length_km" if unit else BARE_LENGTH,), unit
+    if kind == "node" and (match := _AXIS.fullmatch(word)):
+        return (f"{match[1]}_km" if match[2] else match[1],), _UNITS_KM.get(match[2])
+    if kind == "node" and (match := _PAIR.fullmatch(word)):
+        return ("x_km", "y_km") if match[1] else (BARE_X, BARE_Y), _UNITS_KM.get(match[1])
+    return ((_KEYS[kind][word],) if word in _KEYS[kind] else ()), None
+
+
+def figures_in(
+    kind: str,
+    attributes: Mapping[Any, Any],
+    number: Callable[[str], float],
+    unused: dict[str, None],
+) -> Spec:
+    """A node's or link's attributes under scenario keys. The others are added to `unused`."""
+    found: Spec = {}
+    origins: dict[str, str] = {}
+    others = {}
+    for attribute, value in attributes.items():
+        if value is None or (isinstance(value, str) and not value.strip()):
+            continue
+        keys, unit = _meaning(kind, attribute := str(attribute))
+        if not keys:
+            others[attribute] = value
+            continue
+        try:
+            if keys[0] in (BARE_LENGTH, "length_km") and isinstance(value, str):
+                value, unit = _own_unit(value.strip(), unit)
+                keys = ("length_km",) if unit else keys
+            parts = _pair(value) if len(keys) == 2 else [value]
+            amounts = [_amount(part, number, unit or 1.0) for part in parts]
+        except ValueError as error:
+            raise InputError(f"{attribute.strip()}: {error}") from None
+        for key, amount in zip(keys, amounts, strict=True):
+            if abs(found.setdefault(key, amount) - amount) > 1e-3 * abs(amount):
+                raise InputError(f"{origins[key]!r} and {attribute.strip()!r} disagree; keep one")
+            origins[key] = attribute
+    if BARE_LENGTH in found:
+        for attribute in [name for name in others if folded(name) in ("unit", "units")]:
+            if (unit := _UNITS_KM.get(folded(str(others[attribute])))) is None:
+                raise InputError(f"{attribute}: must be km, m, mi or ft, not {others[attribute]!r}")
+            found.setdefault("length_km", found.pop(BARE_LENGTH, 0.0) * unit)
+            del others[attribute]
+    for bare in (BARE_LENGTH, BARE_X, BARE_Y):
+        if bare in found and f"{bare}_km" in found:
+            others[origins[bare]] = found.pop(bare)
+    unused.update(dict.fromkeys(others))
+    return found
+
+
+def _own_unit(text: str, unit: float | None) -> tuple[str, float | None]:
+    """Split a value such as `12 km`."""
+    if not text[-1].isalpha() or not (match := _WITH_UNIT.fullmatch(text[:100])):
+        return text, unit
+    own = _UNITS_KM[match[2].casefold()]
+    if unit not in (None, own):
+        raise ValueError(f"{text!r} is in another unit than the name says")
+    return match[1], own
+
+
+def _pair(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        parts = re.split(r"[\s,;]+", value.strip("()[]! "))
+    elif isinstance(value, Mapping):
+        parts = [value[axis] for axis in "xy" if axis in value]
+    else:
+        parts = list(value) if hasattr(value, "__iter__") else []
+    if len(parts) != 2:
+        raise ValueError(f"must be two numbers, not {repr(value)[:60]}")
+    return parts
+
+
+def _amount(value: Any, number: Callable[[str], float], unit: float) -> float:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        amount = number(value) if isinstance(value, str) else float(value)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"must be a number, not {repr(value)[:60]}") from None
+    if amount - amount != 0:
+        raise ValueError(f"must be a finite number, not {repr(value)[:60]}")
+    # Dividing keeps 18200 m exactly equal to 18.2 km.
+    return amount / 1000 if unit == 1e-3 else amount * unit

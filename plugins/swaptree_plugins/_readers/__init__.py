@@ -1,0 +1,1 @@
+"""Network file formats, one module each."""
