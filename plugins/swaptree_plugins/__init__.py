@@ -1,0 +1,1 @@
+"""The built-in algorithms, physics back ends and readers. They use only the public API."""

@@ -4,7 +4,8 @@ import contextlib
 import functools
 import importlib.metadata
 import importlib.util
-from collections.abc import Iterator
+import types
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -119,4 +120,18 @@ def backend_entry(name: str) -> Entry:
 def load_physics(name: str) -> Physics:
     entry = backend_entry(name)
     with blamed("back end", entry):
-        return cast(Backend, entry.item).load()
+        physics = cast(Backend, entry.item).load()
+        calls = ("create", "decay", "swap", "correct", "weights")
+        guarded = {call: _guarded(entry, getattr(physics, call)) for call in calls}
+    return cast(Physics, types.SimpleNamespace(**guarded))
+
+
+def _guarded(entry: Entry, method: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except Exception:  # Entering `blamed` on every call would cost more than the physics.
+            with blamed("back end", entry):
+                raise
+
+    return call

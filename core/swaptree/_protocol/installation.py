@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from swaptree._model.formulas import slot_yields
 from swaptree._model.records import Hardware, Noise, link_key
 from swaptree._model.tree import Tree, vertices
 
@@ -28,6 +29,15 @@ class Installation:
     link_fidelities: tuple[float, ...]
     noises: tuple[Noise, ...]
     swap_depolarizing: tuple[float, ...]
+
+    @property
+    def link_rate_hz(self) -> float:
+        """The most link pairs a second that the tree has to handle, which is what it costs to run."""
+        tree = self.tree
+        if tree.sublinks is not None:
+            good_hz = min(tree.attempt_rates_hz) * sum(slot_yields(self.successes, tree.sublinks))
+            return good_hz / tree.sublinks * len(self.successes)
+        return sum(p * rate for p, rate in zip(self.successes, tree.attempt_rates_hz, strict=True))
 
     def layout(self) -> dict[int, tuple[str, int]]:
         """For each vertex, the node that runs it and the vertex above it.

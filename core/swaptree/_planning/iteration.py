@@ -1,0 +1,85 @@
+"""ITER: many trees from any algorithm that finds one."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import replace
+
+from swaptree._errors import InputError
+from swaptree._model.network import Network
+from swaptree._model.records import Demand, Objective
+from swaptree._model.tree import Tree
+from swaptree._planning.fairness import grown, level_up
+from swaptree._planning.targets import Find, Seeker, still_wanted, throttled
+
+MAX_TREES = 20_000
+
+
+def iterate(
+    network: Network,
+    demands: Sequence[Demand],
+    find: Find,
+    objective: Objective = "total",
+    *,
+    exact: bool = False,
+) -> list[Tree]:
+    """Take the fastest tree that `find(network, demand)` gives for any demand, until none is left.
+
+    With the fair objective, every demand is first raised to a common level. The demands'
+    `min_fidelity` and `max_rate_hz` are kept. For `exact`, see `Algorithm`.
+    """
+    seeker = Seeker(find)
+    trees = level_up(network, demands, seeker) if objective == "fair" else []
+    trees += _fastest_first(network.after(trees), still_wanted(demands, trees), seeker, exact)
+    return grown(network, demands, trees) if objective == "fair" else trees
+
+
+def one_each(network: Network, demands: Sequence[Demand], find: Find) -> list[Tree]:
+    """One tree for each demand in turn, on what the earlier ones left."""
+    seeker, trees = Seeker(find), []
+    for demand in demands:
+        if tree := _next_tree(network, demand, seeker):
+            trees.append(tree)
+            network = network.after([tree])
+    return trees
+
+
+def _next_tree(network: Network, demand: Demand, seeker: Seeker) -> Tree | None:
+    tree = seeker.tree(network, demand)
+    return tree and throttled(network, tree, demand, demand.max_rate_hz)
+
+
+def _fastest_first(
+    network: Network, demands: Sequence[Demand], seeker: Seeker, exact: bool
+) -> list[Tree]:
+    trees: list[Tree] = []
+    wanted = dict(enumerate(demands))
+    last_used: dict[str, int] = {}  # By node, how many trees there were after its latest.
+    # Offers by rate. An exact algorithm's old offer is an upper bound on its next, and still
+    # stands if no tree since has touched its path.
+    offers: list[tuple[float, int, int, Tree]] = []
+
+    def ask(index: int) -> None:
+        if tree := _next_tree(network, wanted[index], seeker):
+            heapq.heappush(offers, (-tree.rate_hz, index, len(trees), tree))
+
+    for index in wanted:
+        ask(index)
+    while offers:
+        _, index, known, tree = heapq.heappop(offers)
+        if any(last_used.get(name, 0) > known for name in tree.path):
+            ask(index)
+            continue
+        trees.append(replace(tree, demand=wanted[index].id))
+        if len(trees) > MAX_TREES:
+            raise InputError(f"the plan has more than {MAX_TREES} trees: raise limits.min_rate_hz")
+        network = network.after([tree])
+        last_used.update(dict.fromkeys(tree.path, len(trees)))
+        again = []
+        for demand in still_wanted([wanted[index]], trees[-1:]):
+            wanted[index], again = demand, [index]
+        if not exact:
+            again += [offer[1] for offer in offers]
+            offers.clear()
+        for index in again:
+            ask(index)
+    return trees

@@ -1,0 +1,124 @@
+"""Reading a saved plan, and checking it against a scenario."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Required
+
+from pydantic import BeforeValidator, Field
+from typing_extensions import TypedDict
+
+from swaptree._errors import InputError
+from swaptree._model import building, check
+from swaptree._model.records import Demand
+from swaptree._model.tree import Protocol, Tree
+from swaptree._planning.planner import Planner, planner_for
+from swaptree._planning.plans import VERSION, Plan
+from swaptree._plugins.hooks import Solution
+from swaptree._plugins.registry import registry
+from swaptree._scenario.documents import parse_document
+from swaptree._scenario.loading import naming
+from swaptree._scenario.scenario import Scenario, checked_demand, free_demand_id
+from swaptree._scenario.text import read_text
+from swaptree._scenario.validation import Name, NotNegative, Positive, validated, whole
+
+_Count = Annotated[int, *whole(ge=0, le=10**6)]
+
+
+class _TreeSpec(TypedDict, total=False):
+    id: Name
+    demand: str
+    source: Required[Name]
+    destination: Required[Name]
+    protocol: Protocol
+    path: Required[Annotated[tuple[Name, ...], Field(max_length=4097)]]
+    leaf_depths: Required[tuple[_Count, ...]]
+    attempt_rates_hz: Required[tuple[Positive, ...]]
+    buffers: tuple[_Count, ...] | None
+    sublinks: _Count | None
+    max_rate_hz: Positive | None
+
+
+def _readable(version: Any) -> Any:
+    if str(version) != str(VERSION):
+        raise ValueError(f"must be {VERSION}, the newest that this swaptree reads")
+    return version
+
+
+class _PlanSpec(TypedDict, total=False):
+    version: Required[Annotated[int, BeforeValidator(_readable)]]
+    algorithm: str
+    objective: Literal["total", "fair"]
+    protocol: Literal["waiting", "pipelined"]
+    options: dict[str, Any]
+    throttled: bool
+    planning_s: NotNegative
+    trees: Required[list[_TreeSpec]]
+
+
+def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scenario) -> Plan:
+    """Read a plan that `to_dict` or `plan --json` gave, and check it against `scenario`.
+
+    Its predictions are worked out again. A scenario with no demands takes those of the trees.
+    """
+    with naming("plan" if isinstance(source, Mapping) else os.fspath(source)):
+        document = (
+            source if isinstance(source, Mapping) else parse_document(read_text(Path(source)))
+        )
+        if isinstance(document, Mapping) and "plan" in document:  # A saved run holds its plan.
+            document = document["plan"]
+        spec = validated(_PlanSpec, document)
+        demands, trees, left = list(scenario.demands), dict[str, Tree](), scenario.network
+        for index, given in enumerate(spec["trees"]):
+            where, tree = f"trees[{index}]", Tree(**{"id": f"t{index + 1}", **given})
+            if tree.id in trees:
+                raise InputError(f"{where}.id: {tree.id!r} is used twice")
+            if fault := check.malformed(left, tree):
+                raise InputError(f"{where}: {fault}")
+            tree = replace(tree, demand=_owner(scenario, demands, tree, where).id)
+            if tree.buffers is None:
+                tree = building.assess(left, tree)
+            elif not check.problems(left, tree).keys() - {"min_rate_hz"}:
+                from swaptree._planning.buffers import sampled
+
+                tree = sampled(left, tree)
+            if found := check.problems(left, tree):
+                raise InputError(
+                    f"{where} does not fit {scenario.name}: {'; '.join(found.values())}"
+                )
+            trees[tree.id], left = tree, left.after([tree])
+        scenario = replace(scenario, demands=tuple(demands))
+        name = spec.get("algorithm", "iter-dpa")
+        settings = {key: spec[key] for key in _SETTINGS if key in spec}
+        planner = replanner(scenario, name, **settings)
+        plan = planner.describe(scenario, Solution(list(trees.values())), spec.get("planning_s", 0))
+        return replace(plan, algorithm=name)
+
+
+_SETTINGS = ("objective", "protocol", "options", "throttled")
+
+
+def replanner(scenario: Scenario, algorithm: str, **settings: Any) -> Planner:
+    """The planner that made a plan, or the default where its algorithm is not installed."""
+    if algorithm not in registry().entries["algorithm"]:
+        algorithm, settings["options"] = "iter-dpa", None
+    return planner_for(scenario, algorithm, **settings)
+
+
+def planner_of(plan: Plan) -> Planner:
+    return replanner(plan.scenario, plan.algorithm, **{k: getattr(plan, k) for k in _SETTINGS})
+
+
+def _owner(scenario: Scenario, demands: list[Demand], tree: Tree, where: str) -> Demand:
+    same = [d for d in demands if {d.source, d.destination} == {tree.source, tree.destination}]
+    if same:
+        return next((demand for demand in same if demand.id == tree.demand), same[0])
+    if scenario.demands:
+        raise InputError(
+            f"{where}: {scenario.name} has no demand from {tree.source!r} to {tree.destination!r}"
+        )
+    taken = {d.id for d in (*demands, *(event.demand for event in scenario.events)) if d}
+    ends = {"source": tree.source, "destination": tree.destination, "id": free_demand_id(taken)}
+    demands.append(checked_demand(scenario.network, ends, where))
+    return demands[-1]

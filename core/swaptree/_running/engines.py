@@ -1,0 +1,120 @@
+"""What runs trees in model time, and the two ways of doing that in one process."""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swaptree._plugins.hooks import Physics
+from swaptree._protocol.host import Host
+from swaptree._protocol.installation import Installation
+from swaptree._protocol.messages import Counts, Delivered
+
+if TYPE_CHECKING:
+    from swaptree._running.kernel import CompiledTree
+
+Rows = NDArray[np.float64]  # One for each pair: time, fidelity, bit error, phase error.
+
+
+class Engine(Protocol):
+    """Between calls, every tree has done all that it can up to the last horizon."""
+
+    stride: float
+    """The link pairs to ask for in one step: about a tenth of a second of work."""
+
+    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
+        """Stop some trees and start others."""
+
+    def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
+        """Change the physical success of one link of a tree."""
+
+    def advance(self, horizon_s: float) -> dict[str, Rows]:
+        """The pairs delivered since the last horizon, by tree."""
+
+    def counts(self, time_s: float) -> dict[str, Counts]:
+        """The totals of each running tree."""
+
+
+def rows_by_tree(deliveries: Iterable[Delivered]) -> dict[str, Rows]:
+    grouped: dict[str, list[tuple[float, ...]]] = {}
+    for delivered in deliveries:
+        grouped.setdefault(delivered.tree, []).append(delivered[2:])
+    return {tree: np.array(rows) for tree, rows in grouped.items()}
+
+
+class MachineEngine:
+    """The state machines, fed from a queue. It works with any back end."""
+
+    stride = 5e3
+
+    def __init__(self, physics: Physics) -> None:
+        self._host = Host(physics)
+
+    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
+        for tree in removed:
+            self._host.remove(tree)
+        for job in added:
+            self._host.install(job)
+            self._host.sinks[job.tree.id].start(time_s)
+        self._host.run()
+
+    def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
+        self._host.sinks[tree].change_link(link, success)
+        self._host.run()
+
+    def advance(self, horizon_s: float) -> dict[str, Rows]:
+        for sink in self._host.sinks.values():
+            sink.advance(horizon_s)
+        self._host.run()
+        rows = rows_by_tree(self._host.deliveries)
+        self._host.deliveries.clear()
+        return rows
+
+    def counts(self, time_s: float) -> dict[str, Counts]:
+        return {tree: self._host.counts(tree, time_s) for tree in self._host.jobs}
+
+
+class KernelEngine:
+    """The compiled kernel, one tree to a thread. Waitless trees go to the state machines."""
+
+    stride = 8e6
+
+    def __init__(self, physics: Physics) -> None:
+        from swaptree._running import kernel
+
+        kernel.prepare()
+        self._compile = kernel.CompiledTree
+        self._trees: dict[str, CompiledTree] = {}
+        self._rest = MachineEngine(physics)
+        self._time_s = self._link_rate_hz = 0.0
+
+    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
+        others = [tree for tree in removed if self._trees.pop(tree, None) is None]
+        self._rest.change(others, [job for job in added if job.tree.sublinks], time_s)
+        for job in added:
+            if job.tree.sublinks:
+                self.stride = 20 * MachineEngine.stride
+            else:
+                self._trees[job.tree.id] = self._compile(job, time_s)
+                self._link_rate_hz += job.link_rate_hz
+
+    def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
+        if tree in self._trees:
+            self._trees[tree].retune(time_s, link, success)
+        else:
+            self._rest.retune(tree, link, success, time_s)
+
+    def advance(self, horizon_s: float) -> dict[str, Rows]:
+        trees, rows = self._trees, self._rest.advance(horizon_s)
+        work, self._time_s = (horizon_s - self._time_s) * self._link_rate_hz, horizon_s
+        if len(trees) < 2 or work < 1e5:  # Too little to be worth starting threads for.
+            return rows | {name: tree.advance(horizon_s) for name, tree in trees.items()}
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            done = pool.map(lambda tree: tree.advance(horizon_s), trees.values())
+            return rows | dict(zip(trees, done, strict=True))
+
+    def counts(self, time_s: float) -> dict[str, Counts]:
+        return self._rest.counts(time_s) | {n: t.counts(time_s) for n, t in self._trees.items()}

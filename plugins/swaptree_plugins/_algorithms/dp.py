@@ -1,0 +1,32 @@
+"""dp-opt and dp-approx: the fastest tree, over every path and every shape."""
+
+from __future__ import annotations
+
+import swaptree
+from swaptree_plugins._algorithms.warming import warm
+
+
+def find_opt(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
+    from swaptree_plugins._algorithms.search.fastest import fastest_tree
+
+    return fastest_tree(network, demand, halves=False)
+
+
+def find_approx(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
+    from swaptree_plugins._algorithms.search.fastest import fastest_tree
+
+    return fastest_tree(network, demand, halves=True)
+
+
+prepare = warm(find_approx)
+
+
+@swaptree.hookimpl
+def swaptree_algorithms() -> list[swaptree.Algorithm]:
+    return [
+        swaptree.Algorithm(name, summary, find, iter_name=iter_name, exact=True, prepare=prepare)
+        for name, iter_name, find, summary in (
+            ("dp-opt", "iter-opt", find_opt, "the fastest tree, with any split of a node"),
+            ("dp-approx", "iter-dpa", find_approx, "the fastest tree, with nodes split in halves"),
+        )
+    ]

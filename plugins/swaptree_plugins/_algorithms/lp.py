@@ -1,0 +1,47 @@
+"""lp: the paper's hypergraph LP by column generation, repaired so that it can be installed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import swaptree
+from swaptree_plugins._algorithms import dp
+from swaptree_plugins._algorithms.warming import warm
+
+
+def solve(
+    network: swaptree.Network,
+    demands: Sequence[swaptree.Demand],
+    objective: Literal["total", "fair"] = "total",
+) -> swaptree.Solution:
+    from swaptree_plugins._algorithms.programs import repair
+    from swaptree_plugins._algorithms.programs.master import Master
+    from swaptree_plugins._algorithms.programs.pricing import TreePricing
+
+    pricing = TreePricing(network, demands)
+    greedy = swaptree.iterate(network, demands, dp.find_approx, objective, exact=True)
+    master = Master(network, demands, pricing, repair.columns_of(network, demands, greedy))
+    bound_hz = master.raise_total()
+    prices, fair_bound_hz = master.prices(), None
+    servable = set()
+    if objective == "fair":
+        served = {tree.demand for tree in greedy}
+        servable = {
+            index
+            for index, demand in enumerate(demands)
+            if demand.id in served or swaptree.iterate(network, [demand], dp.find_opt, exact=True)
+        }
+        fair_bound_hz = master.raise_level(servable)
+        prices = master.prices()
+        master.raise_total()
+    trees = repair.installable(network, demands, master, greedy, servable)
+    by_node = dict(zip(network.nodes, prices.nodes.tolist(), strict=True))
+    return swaptree.Solution(trees, bound_hz, fair_bound_hz, by_node)
+
+
+@swaptree.hookimpl
+def swaptree_algorithms() -> list[swaptree.Algorithm]:
+    summary = "the best mixture of trees by the paper's LP, with a bound and node prices"
+    prepare = warm(lambda network, demand: solve(network, [demand]))
+    return [swaptree.Algorithm("lp", summary, dp.find_opt, solve, prepare=prepare)]

@@ -1,0 +1,1 @@
+"""The linear and integer programs behind lp and delft-lp."""

@@ -1,0 +1,165 @@
+"""Column generation: an LP with one row for each node, over the routes found so far."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from ortools.linear_solver import pywraplp
+
+from swaptree import Demand, Network, SwaptreeError
+
+_TOLERANCE = 1e-7
+_SMOOTHING = 0.8
+_MAX_ATTEMPTS = 1e12  # A route that needs more attempts than this for one pair adds nothing.
+
+
+class Column(NamedTuple):
+    """A route for the demand of this index, and the attempts on each link for one pair."""
+
+    demand: int
+    path: tuple[str, ...]
+    depths: tuple[int, ...]
+    attempts: tuple[float, ...]
+
+    def uses(self) -> dict[str, float]:
+        sides = zip(self.path, (0.0, *self.attempts), (*self.attempts, 0.0), strict=True)
+        return {name: before + after for name, before, after in sides}
+
+
+class Prices(NamedTuple):
+    """The cost of an attempt at each node, and the worth of a pair to each demand."""
+
+    nodes: NDArray[np.float64]
+    demands: NDArray[np.float64]
+
+
+class Master:
+    """`pricing` gives cheap columns at some prices, with the cheapest for each demand among them."""
+
+    def __init__(
+        self,
+        network: Network,
+        demands: Sequence[Demand],
+        pricing: Callable[[Prices], Iterable[Column]],
+        seeds: Iterable[Column] = (),
+    ) -> None:
+        self._demands, self._pricing = demands, pricing
+        self._numbers = network.arrays().numbers
+        self._capacities = network.arrays().attempt_rate_hz
+        self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
+        self._rows: dict[int, pywraplp.Constraint] = {}
+        self._level = solver.NumVar(0, 0, "")
+        self._caps = [solver.Constraint(-math.inf, d.max_rate_hz or math.inf) for d in demands]
+        self._floors = [solver.Constraint(0, math.inf) for _ in demands]
+        self._worth = 1.0  # Of a pair, in the objective.
+        self.columns: dict[Column, pywraplp.Variable] = {}
+        # Even prices for a share of each node give short routes to start from.
+        self._even = 1 / np.maximum(self._capacities, 1e-9 * self._capacities.max() + 1e-30)
+        for column in (*seeds, *pricing(Prices(self._even, np.full(len(demands), np.inf)))):
+            self._add(column)
+
+    def _add(self, column: Column) -> bool:
+        uses = {self._numbers[name]: use for name, use in column.uses().items()}
+        if column in self.columns or max(uses.values()) > _MAX_ATTEMPTS:
+            return False
+        if not all(self._capacities[node] for node in uses):
+            return False
+        rate = self.columns[column] = self._solver.NumVar(0, math.inf, "")
+        for node, use in uses.items():
+            if node not in self._rows:
+                self._rows[node] = self._solver.Constraint(-math.inf, 1.0)
+            self._rows[node].SetCoefficient(rate, use / self._capacities[node])
+        self._caps[column.demand].SetCoefficient(rate, 1)
+        self._floors[column.demand].SetCoefficient(rate, 1)
+        self._solver.Objective().SetCoefficient(rate, self._worth)
+        return True
+
+    def prices(self) -> Prices:
+        nodes = np.zeros(len(self._capacities))
+        for node, row in self._rows.items():
+            nodes[node] = max(row.dual_value(), 0.0) / self._capacities[node]
+        rows = zip(self._caps, self._floors, strict=True)
+        return Prices(
+            nodes, self._worth - np.array([a.dual_value() + b.dual_value() for a, b in rows])
+        )
+
+    def rates(self) -> dict[Column, float]:
+        rates = {column: rate.solution_value() for column, rate in self.columns.items()}
+        return {column: rate_hz for column, rate_hz in rates.items() if rate_hz > 0}
+
+    def gain(self, column: Column, prices: Prices) -> float:
+        """What a pair by this route is worth, less what it costs, as a share of the greater."""
+        cost = sum(prices.nodes[self._numbers[name]] * use for name, use in column.uses().items())
+        worth = prices.demands[column.demand]
+        return float((worth - cost) / max(worth, cost, 1e-9))
+
+    def raise_total(self) -> float:
+        """The most pairs a second in all, above any level that has been reached."""
+        self._aim(worth=1.0)
+        return self._generate()
+
+    def raise_level(self, servable: Collection[int]) -> float:
+        """The most that each of these demands can have for its weight, unless it wants less."""
+        self._aim(worth=0.0)
+        wanting, level = {index: self._demands[index] for index in sorted(servable)}, 0.0
+        for index, demand in wanting.items():
+            self._floors[index].SetCoefficient(self._level, -demand.weight)
+        while wanting:
+            self._level.SetUb(math.inf)
+            level = self._generate()
+            full = [
+                index
+                for index, demand in wanting.items()
+                if level * demand.weight >= (demand.max_rate_hz or math.inf) * (1 - 1e-7)
+            ]
+            if not full:
+                break
+            for index in full:
+                self._floors[index].SetCoefficient(self._level, 0)
+                self._floors[index].SetLb(level * wanting.pop(index).weight * (1 - 1e-7))
+        self._reached = level * (1 - 1e-7)
+        return level
+
+    _reached = 0.0
+
+    def _aim(self, worth: float) -> None:
+        self._worth, objective = worth, self._solver.Objective()
+        self._level.SetBounds(self._reached, self._reached)
+        objective.SetCoefficient(self._level, 1 - worth)
+        for rate in self.columns.values():
+            objective.SetCoefficient(rate, worth)
+        objective.SetMaximization()
+
+    def _generate(self) -> float:
+        """Add columns until none gains. Prices swing, so most rounds use their running mean."""
+        steady = None
+        while True:
+            self._solve()
+            value, prices = float(self._solver.Objective().Value()), self.prices()
+            steady = steady or prices
+            for weight in (_SMOOTHING, _SMOOTHING / 2, 0.0):
+                nodes, demands = (
+                    weight * a + (1 - weight) * b for a, b in zip(steady, prices, strict=True)
+                )
+                steady = Prices(nodes, demands)
+                # A trace of the even prices makes the shortest of equally cheap routes win.
+                trace = 1e-11 * self._even * (nodes @ self._capacities or 1e-9)
+                offers = self._pricing(Prices(nodes + trace, demands))
+                gaining = [column for column in offers if self.gain(column, prices) > _TOLERANCE]
+                if sum(map(self._add, gaining)):
+                    break
+            else:
+                return value
+
+    def _solve(self) -> None:
+        if self._solver.Solve() == self._solver.OPTIMAL:
+            return
+        # Without its preprocessing GLOP starts from the last answer, but is less robust.
+        self._solver.SetSolverSpecificParametersAsString(
+            "use_preprocessing: true change_status_to_imprecise: false"
+        )
+        if (status := self._solver.Solve()) != self._solver.OPTIMAL:
+            raise SwaptreeError(f"GLOP could not solve the master problem (status {status})")

@@ -1,0 +1,52 @@
+"""bell: Bell-diagonal states, as their three correlations XX, YY and ZZ.
+
+Signs are such that the target state is (1, 1, 1). A swap multiplies the correlations, noise
+shrinks them, and a Pauli error flips the two that it anticommutes with.
+"""
+
+from __future__ import annotations
+
+import math
+
+import swaptree
+
+State = tuple[float, ...]
+
+_SIGNS = ((1, 1, 1), (1, -1, -1), (-1, -1, 1), (-1, 1, -1))  # By bits: none, X, Z, both.
+
+
+class Bell:
+    def create(self, fidelity: float) -> State:
+        return ((4 * fidelity - 1) / 3,) * 3
+
+    def decay(
+        self, state: State, first: swaptree.Noise, last: swaptree.Noise, seconds: float
+    ) -> State:
+        mixed = math.exp(-seconds * (first.depolarizing_rate_hz + last.depolarizing_rate_hz))
+        phase = mixed * math.exp(-seconds * (first.dephasing_rate_hz + last.dephasing_rate_hz))
+        return state[0] * phase, state[1] * phase, state[2] * mixed
+
+    def swap(
+        self, left: State, right: State, depolarizing: float, draw: float
+    ) -> tuple[State, int]:
+        bits, kept = int(4 * draw), 1 - depolarizing
+        joined = tuple(a * b * kept for a, b in zip(left, right, strict=True))
+        return self.correct(joined, bits, 0), bits
+
+    def correct(self, state: State, bits: int, end: int) -> State:
+        xx, yy, zz = _SIGNS[bits]
+        return state[0] * xx, state[1] * yy, state[2] * zz
+
+    def weights(self, state: State) -> tuple[float, float, float, float]:
+        xx, yy, zz = state
+        return (
+            (1 + xx + yy + zz) / 4,
+            (1 + xx - yy - zz) / 4,
+            (1 - xx + yy - zz) / 4,
+            (1 - xx - yy + zz) / 4,
+        )
+
+
+@swaptree.hookimpl
+def swaptree_backends() -> list[swaptree.Backend]:
+    return [swaptree.Backend("bell", "Bell-diagonal states; exact for Pauli noise, and fast", Bell)]

@@ -1,0 +1,107 @@
+"""The link, the memory and the swap circuit on density matrices, over a few primitives.
+
+A state is the 16 real parts of a 4 x 4 matrix and then its 16 imaginary parts. The library
+applies every gate and traces out every qubit. Noise and measurement are built from those here,
+so that no outcome depends on a library's own random numbers.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swaptree import Noise
+
+Matrix = NDArray[np.complex128]
+State = tuple[float, ...]
+
+_BELL_BASIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]) / math.sqrt(2)
+
+
+class Register(Protocol):
+    """Qubits in a joint state, which a back end makes from a density matrix."""
+
+    def gate(self, name: str, *qubits: int) -> None:
+        """Apply X, Y, Z or H to one qubit, or CNOT to a control and a target."""
+
+    def matrix(self, *qubits: int) -> Matrix:
+        """The density matrix of these qubits, which are in rising order."""
+
+
+def _matrix(state: State) -> Matrix:
+    parts = np.array(state).reshape(2, 4, 4)
+    return np.asarray(parts[0] + 1j * parts[1], dtype=complex)
+
+
+def _state(matrix: Matrix) -> State:
+    return tuple(np.concatenate((matrix.real, matrix.imag), axis=None).tolist())
+
+
+def _mixed(matrix: Matrix, chance: float) -> Matrix:
+    return np.asarray((1 - chance) * matrix + chance * np.eye(4) / 4, dtype=complex)
+
+
+class Density:
+    def __init__(self, register: Callable[[Matrix], Register]) -> None:
+        self._register = register
+
+    def create(self, fidelity: float) -> State:
+        register = self._register(np.diag(np.array([1, 0, 0, 0], dtype=complex)))
+        register.gate("H", 0)
+        register.gate("CNOT", 0, 1)
+        return _state(_mixed(register.matrix(0, 1), 4 * (1 - fidelity) / 3))
+
+    def decay(self, state: State, first: Noise, last: Noise, seconds: float) -> State:
+        matrix = _matrix(state)
+        for qubit, noise in enumerate((first, last)):
+            # Damping and depolarising do not commute. Acting together for the whole time, they
+            # equal this much damping followed by this much depolarising.
+            damping_hz, mixing_hz = 1 / noise.t1_s, noise.depolarizing_rate_hz
+            total_hz = damping_hz + mixing_hz
+            settled = -math.expm1(-total_hz * seconds)
+            pulled = settled * damping_hz / total_hz if damping_hz else 0.0
+            unmixed = 1 - settled + pulled
+            coherence = math.exp(-seconds * (mixing_hz + noise.dephasing_rate_hz + damping_hz / 2))
+            damped_coherence = math.sqrt(unmixed * (1 - settled))
+            if pulled:
+                matrix = _damped(matrix, qubit, min(pulled / unmixed, 1.0))
+            flip = (1 - coherence / damped_coherence) / 2 if damped_coherence else 0.0
+            each = (1 - unmixed) / 4
+            chances = {"X": each, "Y": each, "Z": each + unmixed * flip}
+            errors = [p * self._after(matrix, gate, qubit) for gate, p in chances.items() if p]
+            matrix = sum(errors, (1 - sum(chances.values())) * matrix)
+        return _state(matrix)
+
+    def _after(self, matrix: Matrix, gates: str, qubit: int) -> Matrix:
+        register = self._register(matrix)
+        for gate in gates:
+            register.gate(gate, qubit)
+        return register.matrix(0, 1)
+
+    def swap(
+        self, left: State, right: State, depolarizing: float, draw: float
+    ) -> tuple[State, int]:
+        register = self._register(np.asarray(np.kron(_matrix(left), _matrix(right)), dtype=complex))
+        register.gate("CNOT", 1, 2)
+        register.gate("H", 1)
+        chances = np.diag(register.matrix(1, 2)).real
+        passed = np.searchsorted(np.cumsum(chances), draw * chances.sum(), "right")
+        bits = min(int(passed), int(np.flatnonzero(chances > 0)[-1]))
+        outer = register.matrix(0, 1, 2, 3).reshape(2, 4, 2, 2, 4, 2)[:, bits, :, :, bits, :]
+        return _state(_mixed(outer.reshape(4, 4) / chances[bits], depolarizing)), bits
+
+    def correct(self, state: State, bits: int, end: int) -> State:
+        """Qubit 2 of the swap gives the low bit, a parity, and qubit 1 the high one, a phase."""
+        return _state(self._after(_matrix(state), "X" * (bits & 1) + "Z" * (bits >> 1), end))
+
+    def weights(self, state: State) -> tuple[float, float, float, float]:
+        none, x, y, z = np.diag(_BELL_BASIS @ _matrix(state) @ _BELL_BASIS.T).real.tolist()
+        return none, x, y, z
+
+
+def _damped(matrix: Matrix, qubit: int, chance: float) -> Matrix:
+    kraus = np.array([[[1, 0], [0, math.sqrt(1 - chance)]], [[0, math.sqrt(chance)], [0, 0]]])
+    wide = [np.kron(np.eye(2), k) if qubit else np.kron(k, np.eye(2)) for k in kraus]
+    return np.asarray(sum(k @ matrix @ k.T for k in wide), dtype=complex)
