@@ -1,0 +1,1 @@
+"""The swaptree command. Nothing in this package is a public Python API."""

@@ -116,7 +116,7 @@ def run(
     planner: Planner,
     plan: Plan,
     settings: Settings,
-    progress: Callable[[float, Tally], None] | None = None,
+    progress: Callable[[float, str], None] | None = None,
     processes: int | None = None,
 ) -> Run:
     if plan.scenario.events:
@@ -138,7 +138,8 @@ def run(
             if file:
                 rows_file.write_rows(file, tally.trees, delivered)
             if progress:
-                progress(conductor.time_s, tally)
+                words = f"{tally.pairs:,} pairs in {conductor.time_s:.4g} s"
+                progress(conductor.time_s / tally.duration_s, words)
         conductor.finish()
         elapsed_s = time.perf_counter() - started_s
     outlook = plan.demands

@@ -19,6 +19,7 @@ from swaptree._running.statistics import DemandSample, Sample
 class Tally:
     def __init__(self, plan: Plan, duration_s: float) -> None:
         self._plan, self.duration_s = plan, duration_s
+        self.pairs = 0
         self.trees: dict[str, Tree] = {}
         self._samples: dict[str, Sample] = {}
         self._spans: dict[str, list[float]] = {}
@@ -49,6 +50,7 @@ class Tally:
         by_demand = collections.defaultdict(list)
         for name, rows in delivered.items():
             if len(rows):
+                self.pairs += len(rows)
                 self._samples[name].add(rows)
                 by_demand[self.trees[name].demand].append(rows)
         for demand, parts in by_demand.items():

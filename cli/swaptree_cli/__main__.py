@@ -1,0 +1,3 @@
+from swaptree_cli._main import main
+
+main()

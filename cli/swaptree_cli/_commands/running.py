@@ -1,0 +1,126 @@
+"""simulate, emulate and demo."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from swaptree._errors import InputError
+from swaptree_cli._commands import options
+from swaptree_cli._commands.planning import warn_if_idle
+
+if TYPE_CHECKING:
+    from swaptree import Plan, Scenario
+    from swaptree._planning.planner import Planner
+    from swaptree._running.simulation import Settings
+
+_run_options = options.group(
+    "running",
+    dict,
+    duration_s=click.option(
+        "--duration", "duration_s", type=float, metavar="S", help="Model seconds. Default: 100."
+    ),
+    pairs=click.option("--pairs", type=int, metavar="N", help="Stop at the Nth pair."),
+    seed=options.seed_option,
+    backend=options.backend_option,
+    saved=click.option("--plan", "saved", type=options.FILE, metavar="FILE", help="Run this plan."),
+    deliveries=click.option(
+        "--deliveries", type=options.FILE, metavar="FILE.csv", help="Write a row for each pair."
+    ),
+)
+
+
+def _prepared(
+    scenario: Scenario, planning: dict[str, Any], saved: Path | None, **running: Any
+) -> tuple[Planner, Plan, Settings]:
+    from swaptree._planning.planner import planner_for
+    from swaptree._planning.saved import load_plan, planner_of
+    from swaptree._running.simulation import Settings, check_backend
+    from swaptree_cli._terminal.progress import following
+
+    settings, planner = Settings.checked(**running), planner_for(scenario, **planning)
+    target = running["deliveries"]
+    options.writable(target)
+    if target and target.resolve() in [Path(p).resolve() for p in (saved, scenario.name) if p]:
+        raise InputError(f"{target}: --deliveries would overwrite an input file")
+    check_backend(scenario.network, settings.backend)
+    with following("planning"):
+        plan = load_plan(saved, scenario) if saved else planner.plan(scenario)
+    warn_if_idle(plan.scenario)
+    return planner_of(plan) if saved else planner, plan, settings
+
+
+@click.command(
+    epilog=options.example(
+        "simulate topohub:topozoo/Restena --demand Ettelbruck Bettembourg --duration 1000 --seed 1"
+    )
+)
+@options.scenario_options
+@options.planning_options()
+@_run_options
+@options.output_options
+def simulate(
+    scenario: Scenario, planning: dict[str, Any], running: dict[str, Any], output: options.Output
+) -> None:
+    """Plan, then run in one process, as fast as it can."""
+    from swaptree._running.simulation import local_engine, run
+    from swaptree_cli._terminal.progress import following
+
+    planner, plan, settings = _prepared(scenario, planning, **running)
+    with following("simulating") as progress:
+        result = run(local_engine(settings.backend), planner, plan, settings, progress)
+    output.show(result)
+
+
+@click.command(
+    epilog=options.example(
+        "emulate topohub:topozoo/Restena --demand Ettelbruck Bettembourg --duration 10 --speed 1"
+    )
+)
+@options.scenario_options
+@options.planning_options()
+@_run_options
+@click.option("--speed", type=float, metavar="X", help="Times real time. Default: unpaced.")
+@click.option(
+    "--processes",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Pack the nodes into N agent processes. Default: one each, up to 64 nodes.",
+)
+@options.output_options
+def emulate(
+    scenario: Scenario,
+    planning: dict[str, Any],
+    running: dict[str, Any],
+    speed: float | None,
+    processes: int | None,
+    output: options.Output,
+) -> None:
+    """Plan, then run on a controller and agent processes over gRPC."""
+    from swaptree_cli._launching.emulation import emulate
+    from swaptree_cli._terminal.progress import following
+
+    planner, plan, settings = _prepared(scenario, planning, speed=speed, **running)
+    with following("emulating") as progress:
+        result = emulate(planner, plan, settings, processes, progress)
+    output.show(result)
+
+
+@click.command(epilog=options.example("demo", "demo --protocol pipelined --duration 30"))
+@options.planning_options("fair")
+@click.option("--duration", "duration_s", default=12.0, show_default=True, metavar="S")
+@options.seed_option
+@options.output_options
+def demo(
+    planning: dict[str, Any], duration_s: float, seed: int | None, output: options.Output
+) -> None:
+    """Run a controller and one agent per node on a real network, shown live.
+
+    The network is Restena, in Luxembourg. Part-way an agent is killed, and its traffic moves.
+    """
+    from swaptree._running.simulation import Settings
+    from swaptree_cli._launching.demo import demonstrate
+
+    output.show(demonstrate(planning, Settings.checked(duration_s, None, seed, "bell")))

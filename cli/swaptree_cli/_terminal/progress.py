@@ -1,0 +1,42 @@
+"""Signs of life on standard error. Where that is no terminal, a line now and then."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+_QUIET_S = 5.0
+
+Report = Callable[[float, str], None]  # The share that is done, and a few words on it.
+
+
+@contextlib.contextmanager
+def following(what: str) -> Iterator[Report]:
+    if sys.stderr.isatty():
+        from rich import progress
+
+        from swaptree_cli._terminal.tables import console
+
+        columns = (
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeRemainingColumn(),
+        )
+        with progress.Progress(*columns, console=console(stderr=True), transient=True) as bar:
+            task = bar.add_task(what, total=None)
+            yield lambda share, words: bar.update(
+                task, total=1, completed=share, description=f"{what}: {words}"
+            )
+        return
+    due_s = time.monotonic() + _QUIET_S
+
+    def report(share: float, words: str) -> None:
+        nonlocal due_s
+        if time.monotonic() >= due_s:
+            due_s = time.monotonic() + _QUIET_S
+            print(f"{what}: {share:.0%}, {words}", file=sys.stderr)
+
+    yield report

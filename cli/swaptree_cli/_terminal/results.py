@@ -1,0 +1,182 @@
+"""Plans, runs and listings as tables, and a tree drawn in text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.text import Text
+from rich.tree import Tree as Drawing
+
+from swaptree._model.tree import Tree, vertices
+from swaptree._planning.plans import Plan, PlannedDemand
+from swaptree_cli._terminal.tables import console, fidelity, figure, table
+
+if TYPE_CHECKING:
+    from swaptree import DemandResult, Network, Run
+
+_DRAWN = 3
+_LISTED = 30
+
+
+def show(result: Plan | Run) -> None:
+    if isinstance(result, Plan):
+        _show_plan(console(), result)
+    else:
+        _show_run(console(), result)
+
+
+def _reasons(out: Console, demands: Iterable[PlannedDemand | DemandResult]) -> None:
+    for demand in demands:
+        if demand.reason:
+            words = f"{demand.id}, {demand.source} to {demand.destination}, has no tree"
+            out.print(f"{words}: {demand.reason}", soft_wrap=True)
+
+
+def route(path: Sequence[str]) -> str:
+    shown = path if len(path) <= 12 else [*path[:4], f"({len(path) - 8} more)", *path[-4:]]
+    return " > ".join(shown)
+
+
+def show_trees(out: Console, trees: Sequence[Tree]) -> None:
+    rows = (
+        (t.id, t.demand, t.protocol, route(t.path), figure(t.rate_hz), fidelity(t.fidelity))
+        for t in trees[:_LISTED]
+    )
+    out.print(table(("tree", "demand", "protocol", "route", "pairs/s", "fidelity"), rows, 4))
+    if len(trees) > _LISTED:
+        out.print(f"and {len(trees) - _LISTED} more, which --json lists")
+
+
+def _show_plan(out: Console, plan: Plan) -> None:
+    bound = f", against a bound of {plan.bound_hz:.6g}" if plan.bound_hz else ""
+    out.print(
+        f"{plan.algorithm}: {figure(plan.rate_hz)} pairs a second{bound}; "
+        f"planned in {plan.planning_s:.2g} s\n"
+    )
+    rows = (
+        (d.id, d.source, d.destination, figure(d.rate_hz), fidelity(d.fidelity))
+        for d in plan.demands
+    )
+    out.print(table(("demand", "source", "destination", "pairs/s", "fidelity"), rows, 3))
+    _reasons(out, plan.demands)
+    if not plan.trees:
+        return
+    out.print()
+    show_trees(out, plan.trees)
+    for tree in sorted(plan.trees, key=lambda tree: -tree.rate_hz)[:_DRAWN]:
+        if tree.sublinks is None:
+            out.print()
+            out.print(_drawing(plan.scenario.network, tree))
+    priced = sorted(
+        (n for n in plan.residual if (n.price or 0) > 1e-9), key=lambda n: -(n.price or 0)
+    )
+    if priced:
+        gain = "in total" if plan.objective == "total" else "for the slowest demand"
+        out.print(f"\nWhere more hardware would help most: pairs/s gained {gain}")
+        out.print(
+            table(
+                ("node", "for 1% more attempts"), ((n.name, figure(n.price, 3)) for n in priced[:5])
+            )
+        )
+
+
+def _drawing(network: Network, tree: Tree) -> Drawing:
+    age = f"oldest qubit {tree.age_s:.2g} s on average"
+    top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}"))
+    drawn, links = {-1: top}, network.links_on(tree.path)
+    for index, vertex in enumerate(vertices(tree.leaf_depths)):
+        if vertex.left >= 0:
+            label = f"swap at {tree.path[vertex.middle]}"
+        else:
+            length_km = links[vertex.first].length_km
+            label = f"{tree.path[vertex.first]} - {tree.path[vertex.last]}: "
+            label += "" if length_km is None else f"{length_km:.3g} km, "
+            label += f"{figure(tree.attempt_rates_hz[vertex.first])} attempts/s"
+        if tree.buffers and index:
+            label += f", buffer {tree.buffers[index - 1]}"
+        drawn[index] = drawn[vertex.parent].add(Text(label))
+    return top
+
+
+def _show_run(out: Console, run: Run) -> None:
+    where = f" on {run.processes} agent processes" if run.processes else ""
+    out.print(
+        f"{run.pairs:,} pairs in {run.duration_s:g} model seconds, which took "
+        f"{run.elapsed_s:.2g} s{where}; {run.plan.algorithm}, {run.backend}, seed {run.seed}\n"
+    )
+    names = [f"{d.id} {d.source} > {d.destination}" for d in run.demands]
+    rates = (
+        (
+            *(name, d.pairs, figure(d.rate_hz, 4)),
+            " to ".join(figure(end_hz, 4) for end_hz in d.rate_interval_hz),
+            figure(d.predicted_rate_hz, 4),
+            *(fidelity(d.fidelity), fidelity(d.predicted_fidelity)),
+        )
+        for name, d in zip(names, run.demands, strict=True)
+    )
+    headings = ("demand", "pairs", "pairs/s", "95% interval", "predicted", "fidelity", "predicted")
+    out.print(table(headings, rates))
+    details = (
+        (
+            d.id,
+            " to ".join(map(fidelity, d.fidelity_interval or [None])),
+            *(figure((d.waiting_time_s or {}).get(key), 3) for key in ("p50", "p95")),
+            *(d.expired, figure(d.secret_key_rate_hz, 3)),
+        )
+        for d in run.demands
+    )
+    headings2 = ("demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s")
+    out.print()
+    out.print(table(headings2, details))
+    _reasons(out, run.demands)
+    if run.replans:
+        out.print()
+    for replan in run.replans[:_LISTED]:
+        change = f"{len(replan.removed)} trees stopped, {len(replan.added)} started"
+        out.print(f"at {replan.time_s:.4g} s, {replan.reason}: {change}", soft_wrap=True)
+    if len(run.replans) > _LISTED:
+        out.print(f"and {len(run.replans) - _LISTED} more re-plans, which --json lists")
+
+
+def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, demands: int) -> None:
+    out = console()
+    lines = (
+        (
+            *(row["algorithm"], figure(row["rate_hz"])),
+            "-" if row["share_of_bound"] is None else f"{row['share_of_bound']:.1%}",
+            f"{row['demands_served']} of {demands}",
+            *(fidelity(row["fidelity"]), f"{row['planning_s'] * 1000:.1f}"),
+        )
+        for row in rows
+        if not row["error"]
+    )
+    out.print(
+        table(("algorithm", "pairs/s", "of bound", "served", "fidelity", "planning ms"), lines)
+    )
+    if bound_hz:
+        out.print(f"\nThe LP's bound for waiting trees is {bound_hz:.6g} pairs a second.")
+    for row in rows:
+        if row["error"]:
+            out.print(row["error"], soft_wrap=True)
+
+
+def show_plugins(listing: dict[str, Any]) -> None:
+    out = console()
+    for key, heading in (
+        ("algorithms", "algorithm"),
+        ("backends", "back end"),
+        ("readers", "reader"),
+    ):
+        rows = []
+        for row in listing[key]:
+            notes = [row["summary"]]
+            notes += [f"option {o['name']}={o['default']}" for o in row.get("options", ())]
+            notes += [f"unavailable: {row['reason']}"] if row["reason"] else []
+            notes += [] if row["plugin"].endswith("(swaptree)") else [f"from {row['plugin']}"]
+            rows.append((row["name"], "; ".join(notes)))
+        out.print(table((heading, "what it is"), rows, 2))
+        out.print()
+    for failure in listing["failures"]:
+        out.print(f"plugin {failure['plugin']} {failure['reason']}", soft_wrap=True)
