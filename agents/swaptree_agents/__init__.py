@@ -1,0 +1,1 @@
+"""The node process. Nothing in this package is a public Python API."""

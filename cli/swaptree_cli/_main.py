@@ -8,7 +8,7 @@ import sys
 import click
 
 from swaptree._errors import InputError, SwaptreeError
-from swaptree_cli._commands import planning, plugins, running
+from swaptree_cli._commands import ctl, planning, plugins, running, service
 
 _EXAMPLE = """\b
 Example:
@@ -21,6 +21,12 @@ Example:
         planning.plan,
         planning.compare,
         running.simulate,
+        running.emulate,
+        running.demo,
+        service.controller,
+        service.agent,
+        ctl.ctl,
+        service.certs,
         plugins.plugins,
     ],
     epilog=_EXAMPLE,

@@ -1,0 +1,1 @@
+"""The controller. Nothing in this package is a public Python API."""

@@ -27,7 +27,7 @@ def show(result: Plan | Run) -> None:
         _show_run(console(), result)
 
 
-def _reasons(out: Console, demands: Iterable[PlannedDemand | DemandResult]) -> None:
+def show_reasons(out: Console, demands: Iterable[PlannedDemand | DemandResult]) -> None:
     for demand in demands:
         if demand.reason:
             words = f"{demand.id}, {demand.source} to {demand.destination}, has no tree"
@@ -60,7 +60,7 @@ def _show_plan(out: Console, plan: Plan) -> None:
         for d in plan.demands
     )
     out.print(table(("demand", "source", "destination", "pairs/s", "fidelity"), rows, 3))
-    _reasons(out, plan.demands)
+    show_reasons(out, plan.demands)
     if not plan.trees:
         return
     out.print()
@@ -130,7 +130,7 @@ def _show_run(out: Console, run: Run) -> None:
     headings2 = ("demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s")
     out.print()
     out.print(table(headings2, details))
-    _reasons(out, run.demands)
+    show_reasons(out, run.demands)
     if run.replans:
         out.print()
     for replan in run.replans[:_LISTED]:

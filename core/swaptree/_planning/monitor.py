@@ -34,9 +34,15 @@ class LinkMonitor:
     def __init__(self) -> None:
         self._watches: dict[LinkKey, _Watch] = {}
         self._seen: dict[str, dict[int, LinkCount]] = {}
+        self._resumed: set[str] = set()
+
+    def resume(self, tree: str) -> None:
+        """This tree ran before the monitor did, so its first counts are only a baseline."""
+        self._resumed.add(tree)
 
     def forget(self, tree: str) -> None:
         self._seen.pop(tree, None)
+        self._resumed.discard(tree)
 
     def observe(
         self, network: Network, reports: Iterable[tuple[Tree, Iterable[LinkCount]]]
@@ -46,7 +52,10 @@ class LinkMonitor:
         for tree, counts in reports:
             keys, seen = links_of(tree), self._seen.setdefault(tree.id, {})
             for count in counts:
-                before, seen[count.link] = seen.get(count.link, LinkCount(0, 0, 0)), count
+                if not 0 <= count.link < len(keys):
+                    continue
+                start = count if tree.id in self._resumed else LinkCount(count.link, 0, 0)
+                before, seen[count.link] = seen.get(count.link, start), count
                 attempts, pairs = news.get(keys[count.link], (0.0, 0))
                 news[keys[count.link]] = (
                     attempts + count.attempts - before.attempts,

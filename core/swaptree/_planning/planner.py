@@ -198,8 +198,11 @@ class Planner:
         judge = self
         if self.entry.item.find is None:
             judge = replace(self, entry=registry().get("algorithm", "dp-approx"), options={})
-        with blamed("algorithm", judge.entry):
-            return reasons.explain(network, demand, judge._find, crowded)
+        try:
+            with blamed("algorithm", judge.entry):
+                return reasons.explain(network, demand, judge._find, crowded)
+        except PluginError as error:  # A plan stands even if this probing trips the algorithm.
+            return str(error)
 
 
 def _unthrottled(network: Network, demands: Sequence[Demand], trees: list[Tree]) -> list[Tree]:

@@ -76,6 +76,16 @@ class Situation:
         return base._with(capacities=capacities, links=links)
 
 
+def degraded_after(network: Network, degraded: dict[LinkKey, float], event: Event) -> bool:
+    """Apply an event to the true success of links. Returns whether it changed one."""
+    if event.kind == "degrade_link":
+        (link,) = network.links_on(event.nodes)
+        scaled = min(link.success * (1 / 3 if event.factor is None else event.factor), 1.0)
+        degraded[link_key(*event.nodes)] = scaled if event.success is None else event.success
+        return True
+    return event.kind == "restore_link" and degraded.pop(link_key(*event.nodes), None) is not None
+
+
 def describe(event: Event) -> str:
     """An event in words, as the reason for a re-plan."""
     if event.demand:

@@ -1,7 +1,6 @@
 """Why a demand got nothing, found by planning it alone with one limit after another lifted."""
 
 import collections
-import contextlib
 import math
 from dataclasses import replace
 
@@ -30,12 +29,14 @@ def explain(network: Network, demand: Demand, find: Find, crowded: str) -> str:
         )
     if demand.max_rate_hz is not None and demand.max_rate_hz < limits.min_rate_hz:
         return f"max_rate_hz is below limits.min_rate_hz, {limits.min_rate_hz:g}: lower that limit"
-    with contextlib.suppress(InputError):  # An algorithm may refuse the wider search.
+    try:
         if fastest := find(network, demand):
             return _too_noisy(network, demand, find, fastest) or crowded
         for wider in _widenings(network):
             if tree := find(wider, demand):
                 return _broken_limits(network, tree)
+    except InputError as refusal:
+        return f"the algorithm gives no tree, and refuses to search further: {refusal}"
     advice = _repeaters(network, path) or "; check that no success or capacity on the way is 0"
     return f"the algorithm finds no tree that makes pairs, even with the limits lifted{advice}"
 

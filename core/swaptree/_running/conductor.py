@@ -6,8 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from swaptree._model.network import Network
-from swaptree._model.records import Event, link_key
+from swaptree._model.records import link_key
 from swaptree._model.tree import Tree
 from swaptree._planning import policy
 from swaptree._planning.monitor import REPORT_S, LinkMonitor, describe_measurement
@@ -20,16 +19,6 @@ from swaptree._running.engines import Engine, Rows
 from swaptree._running.results import Replan
 
 _MOST_PAIRS = 200_000  # In one step, which keeps memory flat however long the run is.
-
-
-def degraded_after(network: Network, degraded: dict[LinkKey, float], event: Event) -> bool:
-    """Apply an event to the true success of links. Returns whether it changed one."""
-    if event.kind == "degrade_link":
-        (link,) = network.links_on(event.nodes)
-        scaled = min(link.success * (event.factor or 0.0), 1.0)
-        degraded[link_key(*event.nodes)] = scaled if event.success is None else event.success
-        return True
-    return event.kind == "restore_link" and degraded.pop(link_key(*event.nodes), None) is not None
 
 
 class Conductor:
@@ -92,7 +81,7 @@ class Conductor:
             self.situation = replace(self.situation, measured={**believed, **changed})
         while self.events and self.events[0].at_s <= self.time_s:
             event = self.events.popleft()
-            if degraded_after(self._base, self._degraded, event):
+            if policy.degraded_after(self._base, self._degraded, event):
                 self._retune(link_key(*event.nodes))
             if event.kind != "degrade_link":
                 self.situation = self.situation.after(event)
@@ -132,4 +121,4 @@ class Conductor:
             del self.jobs[name]
         jobs = {tree.id: self._job(tree) for tree in added}
         self.jobs |= jobs
-        self._engine.change(removed, list(jobs.values()), self.time_s)
+        self._engine.change(removed, list(jobs.values()), self.network, self.time_s)

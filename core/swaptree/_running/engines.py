@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from swaptree._model.network import Network
 from swaptree._plugins.hooks import Physics
 from swaptree._protocol.host import Host
 from swaptree._protocol.installation import Installation
@@ -25,8 +26,10 @@ class Engine(Protocol):
     stride: float
     """The link pairs to ask for in one step: about a tenth of a second of work."""
 
-    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
-        """Stop some trees and start others."""
+    def change(
+        self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
+    ) -> None:
+        """Stop some trees and start others, on nodes with the capacities of `network`."""
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
         """Change the physical success of one link of a tree."""
@@ -53,7 +56,9 @@ class MachineEngine:
     def __init__(self, physics: Physics) -> None:
         self._host = Host(physics)
 
-    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
+    def change(
+        self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
+    ) -> None:
         for tree in removed:
             self._host.remove(tree)
         for job in added:
@@ -91,9 +96,11 @@ class KernelEngine:
         self._rest = MachineEngine(physics)
         self._time_s = self._link_rate_hz = 0.0
 
-    def change(self, removed: Sequence[str], added: Sequence[Installation], time_s: float) -> None:
+    def change(
+        self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
+    ) -> None:
         others = [tree for tree in removed if self._trees.pop(tree, None) is None]
-        self._rest.change(others, [job for job in added if job.tree.sublinks], time_s)
+        self._rest.change(others, [job for job in added if job.tree.sublinks], network, time_s)
         for job in added:
             if job.tree.sublinks:
                 self.stride = 20 * MachineEngine.stride

@@ -20,7 +20,6 @@ from swaptree._protocol.messages import Counts, LinkCount
 from swaptree._protocol.streams import stream_key
 from swaptree._running.engines import Rows
 
-
 _VERTEX = np.dtype(
     [(name, np.int64) for name in ("parent", "left", "right", "ring", "mask", "made", "used")]
     + [(name, np.int64) for name in ("freed", "swaps", "expired", "settled", "relayed")]

@@ -1,0 +1,138 @@
+"""The trees that one agent holds: accepting them against its capacity, and keeping them in time."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from swaptree._errors import SwaptreeError
+from swaptree._model.tree import attempts_by_node, memories_by_node
+from swaptree._plugins.hooks import Physics
+from swaptree._protocol.host import Host
+from swaptree._protocol.installation import Installation
+from swaptree._protocol.messages import Message
+from swaptree_proto import _wire
+from swaptree_proto.v1 import agent_pb2, model_pb2
+
+_LONGEST_STEP_S = 1.0  # A tree that lags the clock catches up in steps, so it can still be retuned.
+
+
+class Station:
+    """`limits` holds the agent's nodes, with any capacity that it sets itself."""
+
+    def __init__(
+        self, limits: Mapping[str, model_pb2.Capacity], physics: Physics, backlog: int
+    ) -> None:
+        self._limits = limits
+        self.host = Host(physics, limits, backlog)
+        self._capacities: dict[str, tuple[float, int]] = {}
+        self._successes: dict[str, list[float]] = {}  # As each sink has last told its tree.
+        self._wanted: dict[str, agent_pb2.Installation] = {}
+        self._refused: dict[str, agent_pb2.Refusal] = {}
+        self._generation = 0
+        self.news = False  # Whether the controller is owed a status.
+
+    def converge(self, desired: agent_pb2.Desired) -> None:
+        self._generation, self.news = desired.generation, True
+        self._wanted = {wanted.tree.id: wanted for wanted in desired.installations}
+        self._refused = {name: why for name, why in self._refused.items() if name in self._wanted}
+        for capacity in desired.capacities:
+            own = _wire.given(self._limits[capacity.node], "attempt_rate_hz", "memories")
+            self._capacities[capacity.node] = (
+                min(capacity.attempt_rate_hz, own.get("attempt_rate_hz", math.inf)),
+                min(capacity.memories, own.get("memories", capacity.memories)),
+            )
+        for name in self.host.jobs.keys() - self._wanted.keys():
+            self._remove(name)
+        left = dict(self._capacities)
+        for name, wanted in self._wanted.items():
+            if name in self._refused:
+                continue
+            job = self.host.jobs.get(name) or _wire.installation_from(wanted)
+            after = self._after(left, job)
+            if short := [node for node, rest in after.items() if rest[0] < 0 or rest[1] < 0]:
+                self.refuse(name, f"{short[0]} has too few attempts or memories left", short[0])
+            elif name not in self.host.jobs and wanted.HasField("start_s"):
+                self.refuse(name, "its state was lost when an agent restarted")
+            else:
+                left |= after
+                if name not in self.host.jobs:
+                    self.host.install(job)
+                    self._successes[name] = list(job.successes)
+
+    def _after(
+        self, left: Mapping[str, tuple[float, int]], job: Installation
+    ) -> dict[str, tuple[float, int]]:
+        tree, after = job.tree, {}
+        memories = memories_by_node(tree.leaf_depths, tree.buffers, tree.sublinks)
+        uses = zip(tree.path, attempts_by_node(tree.attempt_rates_hz), memories, strict=True)
+        for node, attempts_hz, count in uses:
+            if node in left:
+                rest_hz = left[node][0] - attempts_hz
+                rounding = abs(rest_hz) < 1e-6 * self._capacities[node][0]
+                after[node] = (max(rest_hz, 0.0) if rounding else rest_hz, left[node][1] - count)
+        return after
+
+    def _remove(self, name: str) -> None:
+        self.host.remove(name)
+        del self._successes[name]
+
+    def refuse(self, name: str, reason: str, node: str = "") -> None:
+        if name in self.host.jobs:
+            self._remove(name)
+        self._refused[name] = agent_pb2.Refusal(tree=name, reason=reason, node=node)
+        self.news = True
+
+    def cut_off(self, nodes: Iterable[str], reason: str) -> None:
+        """Messages to these nodes may have been lost, which breaks every tree through them."""
+        lost = set(nodes)
+        for name, job in list(self.host.jobs.items()):
+            if node := next((node for node in job.tree.path if node in lost), None):
+                self.refuse(name, f"{node} cannot be reached: {reason}", node)
+
+    def status(self) -> agent_pb2.Status:
+        left, self.news = dict(self._capacities), False
+        for job in self.host.jobs.values():
+            left |= self._after(left, job)
+        return agent_pb2.Status(
+            generation=self._generation,
+            accepted=list(self.host.jobs),
+            refused=list(self._refused.values()),
+            residual=[
+                model_pb2.Capacity(node=node, attempt_rate_hz=attempts_hz, memories=memories)
+                for node, (attempts_hz, memories) in left.items()
+            ],
+        )
+
+    def work(self, most: int) -> list[tuple[str, Message]]:
+        """Handle queued messages. Returns those for other agents."""
+        try:
+            return self.host.run(most)
+        except (SwaptreeError, ArithmeticError, LookupError, ValueError) as error:
+            for name in list(self.host.jobs):  # Their messages in hand are lost with it.
+                self.refuse(name, str(error), next(iter(self._limits)))
+            return []
+
+    def drive(self, horizon_s: float, live: bool) -> bool:
+        """Move each settled tree on toward the horizon. Returns whether all have reached it."""
+        reached = True
+        for name, sink in self.host.sinks.items():
+            wanted, told = self._wanted[name], self._successes[name]
+            if not wanted.HasField("start_s"):
+                continue
+            if not sink.started:
+                sink.start(wanted.start_s)
+            elif sink.paused:  # A live tree does not make up for the time that it stood still.
+                sink.resume(horizon_s if live else 0.0)
+            if sink.settled and told != wanted.successes:
+                link = next(i for i, success in enumerate(told) if success != wanted.successes[i])
+                told[link] = wanted.successes[link]
+                sink.change_link(link, told[link])
+            while sink.settled and sink.horizon_s < horizon_s:
+                step_s = (
+                    max(_LONGEST_STEP_S, (horizon_s - sink.horizon_s) / 8) if live else math.inf
+                )
+                sink.advance(min(horizon_s, sink.horizon_s + step_s))
+            reached = reached and sink.settled
+        return reached
+
+    def counts(self, time_s: float) -> list[agent_pb2.Counts]:
+        return [_wire.counts_to(self.host.counts(name, time_s)) for name in self.host.jobs]

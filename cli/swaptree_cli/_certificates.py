@@ -1,0 +1,91 @@
+"""A certificate authority for one testbed, and the folders that its members use."""
+
+import datetime
+import ipaddress
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from swaptree._errors import InputError
+from swaptree_proto._transport import FILES
+
+_PEM = serialization.Encoding.PEM
+
+
+def _write_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
+    pem = key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+        file.write(pem)
+
+
+def _name(label: str) -> x509.Name:
+    short = label.encode()[:64].decode(errors="ignore")
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, short)])
+
+
+def _outline(
+    subject: x509.Name, issuer: x509.Name, key: ec.EllipticCurvePrivateKey, days: int
+) -> x509.CertificateBuilder:
+    now = datetime.datetime.now(datetime.UTC)
+    return (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .issuer_name(issuer)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - datetime.timedelta(days=1))  # Hosts' clocks differ.
+        .not_valid_after(now + datetime.timedelta(days=days))
+        .add_extension(x509.BasicConstraints(ca=subject == issuer, path_length=None), critical=True)
+    )
+
+
+def host_name(host: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        if not host.isascii() or not host or host.lower().endswith(".swaptree") or "*" in host:
+            raise InputError(f"--host {host!r}: must be an address or a plain host name") from None
+        return x509.DNSName(host)
+
+
+class Authority:
+    """Made in `folder`, or read from there, so that members can be added later."""
+
+    def __init__(self, folder: Path) -> None:
+        certificate, secret = folder / FILES[0], folder / "ca-key.pem"
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (certificate.exists() or secret.exists()):
+            key, name = ec.generate_private_key(ec.SECP256R1()), _name("swaptree testbed CA")
+            _write_key(secret, key)
+            made = _outline(name, name, key, 3650).sign(key, hashes.SHA256())
+            certificate.write_bytes(made.public_bytes(_PEM))
+        try:
+            self._certificate = x509.load_pem_x509_certificate(certificate.read_bytes())
+            loaded = serialization.load_pem_private_key(secret.read_bytes(), None)
+            if not isinstance(loaded, ec.EllipticCurvePrivateKey):
+                raise TypeError("the key is not an elliptic-curve key")
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"{folder}: its certificate authority cannot be read: {error}"
+            ) from None
+        self._key = loaded
+
+    def issue(self, folder: Path, roles: Sequence[str], hosts: Sequence[str], days: int) -> None:
+        key = ec.generate_private_key(ec.SECP256R1())
+        names = [*map(x509.DNSName, roles), *map(host_name, hosts)]
+        uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
+        certificate = (
+            _outline(_name(f"swaptree: {folder.name}"), self._certificate.subject, key, days)
+            .add_extension(x509.SubjectAlternativeName(names), critical=False)
+            .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
+            .sign(self._key, hashes.SHA256())
+        )
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / FILES[0]).write_bytes(self._certificate.public_bytes(_PEM))
+        (folder / FILES[1]).write_bytes(certificate.public_bytes(_PEM))
+        _write_key(folder / FILES[2], key)

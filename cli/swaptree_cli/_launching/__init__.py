@@ -1,0 +1,1 @@
+"""Starting a controller and agent processes on this machine."""

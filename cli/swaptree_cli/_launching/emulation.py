@@ -1,0 +1,68 @@
+"""Running a plan on a controller and agent processes."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable, Sequence
+
+from swaptree._errors import SwaptreeError
+from swaptree._model.network import Network
+from swaptree._planning.planner import Planner
+from swaptree._planning.plans import Plan
+from swaptree._protocol.installation import Installation
+from swaptree._protocol.messages import Counts
+from swaptree._running.engines import Rows, rows_by_tree
+from swaptree._running.results import Run
+from swaptree._running.simulation import Settings, run
+from swaptree_cli._launching.background import Background, background
+from swaptree_cli._launching.processes import Agents, packing
+from swaptree_controller._stepping import Stepper
+from swaptree_proto._transport import Security
+
+
+class _FleetEngine:
+    stride = 5e3
+
+    def __init__(self, loop: Background, stepper: Stepper) -> None:
+        self._wait, self._stepper = loop.wait, stepper
+
+    def change(
+        self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
+    ) -> None:
+        self._wait(self._stepper.change(removed, added, network, time_s))
+
+    def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
+        self._wait(self._stepper.retune(tree, link, success, time_s))
+
+    def advance(self, horizon_s: float) -> dict[str, Rows]:
+        return rows_by_tree(self._wait(self._stepper.advance(horizon_s)))
+
+    def counts(self, time_s: float) -> dict[str, Counts]:
+        return self._wait(self._stepper.counts(time_s))
+
+
+@contextlib.asynccontextmanager
+async def _listening(stepper: Stepper) -> AsyncIterator[str]:
+    server, address = Security().server("127.0.0.1:0")
+    stepper.fleet.serve_on(server)
+    await server.start()
+    try:
+        yield address
+    finally:
+        await server.stop(None)
+
+
+def emulate(
+    planner: Planner,
+    plan: Plan,
+    settings: Settings,
+    processes: int | None,
+    progress: Callable[[float, str], None],
+) -> Run:
+    stepper, groups = Stepper(plan.scenario.network, settings.backend), packing(plan, processes)
+    with background() as loop, loop.entered(_listening(stepper)) as address, Agents() as agents:
+        agents.start(address, groups)
+        loop.await_agents(agents, stepper.fleet)
+        try:
+            return run(_FleetEngine(loop, stepper), planner, plan, settings, progress, len(groups))
+        except SwaptreeError:
+            agents.check(grace_s=0.5)  # An agent that died says more than its broken stream.
+            raise

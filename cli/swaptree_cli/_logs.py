@@ -1,0 +1,28 @@
+"""Structured logs for the long-lived commands: one JSON object a line, on standard error."""
+
+import datetime
+import json
+import logging
+
+_STANDARD = frozenset((*vars(logging.makeLogRecord({})), "message", "asctime"))
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        when = datetime.datetime.fromtimestamp(record.created, datetime.UTC)
+        line = {
+            "time": when.isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "event": record.getMessage(),
+            **{key: value for key, value in vars(record).items() if key not in _STANDARD},
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return json.dumps(line, default=str)
+
+
+def log_as_json() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines())
+    logging.getLogger("swaptree").handlers.clear()
+    logging.basicConfig(handlers=[handler], force=True)

@@ -1,0 +1,261 @@
+"""The attached agents: telling each what it should run, and hearing what it does."""
+
+import asyncio
+import contextlib
+import math
+import urllib.parse
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import grpc
+
+from swaptree._errors import InputError, unknown
+from swaptree._model.network import Network
+from swaptree._protocol.installation import Installation
+from swaptree._protocol.messages import Counts, Delivered
+from swaptree_controller._changes import Changes
+from swaptree_proto import _transport, _wire
+from swaptree_proto._serving import Context, Refused, add_service, identities
+from swaptree_proto.v1 import agent_pb2, model_pb2
+
+
+@dataclass(eq=False)
+class Session:
+    """One agent's stream. What it is owed is kept as state, so a slow agent builds up no queue."""
+
+    limits: dict[str, model_pb2.Capacity]
+    incarnation: str
+    address: str
+    accepted: frozenset[str] = frozenset()
+    residual: dict[str, model_pb2.Capacity] = field(default_factory=dict)
+    counts: dict[str, Counts] = field(default_factory=dict)
+    stored: int = 0
+    step: agent_pb2.Step | None = None
+    stepped: int = 0
+    stale: bool = True  # Whether it is owed a Desired.
+    owed: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Listener(Protocol):
+    """What the owner of a fleet hears."""
+
+    def clock(self) -> tuple[float, float]:
+        """The model time and its speed."""
+
+    def attached(self, session: Session) -> None: ...
+
+    def detached(self, session: Session, why: str) -> None: ...
+
+    def refused(self, session: Session, refusal: agent_pb2.Refusal) -> None: ...
+
+    def counted(self, counts: Sequence[Counts]) -> None: ...
+
+    async def delivered(self, session: Session, deliveries: Sequence[Delivered]) -> None:
+        """Keep these. The agent may forget them once this returns."""
+
+
+class Fleet:
+    def __init__(
+        self, listener: Listener, network: Network, run: str, backend: str, silence_s: float
+    ) -> None:
+        self._listener, self._network = listener, network
+        self._run, self._backend, self._silence_s = run, backend, silence_s
+        self.by_node: dict[str, Session] = {}
+        self.jobs: dict[str, Installation] = {}
+        self.starts: dict[str, float] = {}
+        self.changes = Changes()
+        self._encoded: dict[str, agent_pb2.Installation] = {}
+        self._generation = 0
+
+    def serve_on(self, server: grpc.aio.Server) -> None:
+        add_service(server, agent_pb2.DESCRIPTOR.services_by_name["AgentService"], self)
+
+    def close(self) -> None:
+        """Let the agents go, without taking that for their failure."""
+        self.by_node.clear()
+
+    @property
+    def sessions(self) -> list[Session]:
+        return list(dict.fromkeys(self.by_node.values()))
+
+    def change(
+        self,
+        removed: Iterable[str] = (),
+        jobs: Iterable[Installation] = (),
+        network: Network | None = None,
+    ) -> None:
+        """Stop trees, add or update others, and give the nodes the capacities of `network`."""
+        touched = [node for name in removed for node in self._forget(name)]
+        for job in jobs:
+            self.jobs[job.tree.id] = job
+            self._encoded[job.tree.id] = _wire.installation_to(job)
+            touched += job.tree.path
+        if network is not None:
+            touched += [n for n in self.by_node if _has(network, n) != _has(self._network, n)]
+            self._network = network
+        self._touch(touched)
+
+    def _forget(self, name: str) -> tuple[str, ...]:
+        self.starts.pop(name, None)
+        del self._encoded[name]
+        return self.jobs.pop(name).tree.path
+
+    def ready(self) -> list[str]:
+        """The trees that have not started, and that all their nodes have accepted."""
+        return [
+            name
+            for name, job in self.jobs.items()
+            if name not in self.starts
+            and all(n in self.by_node and name in self.by_node[n].accepted for n in job.tree.path)
+        ]
+
+    def start(self, starts: Mapping[str, float]) -> None:
+        starts = {name: start_s for name, start_s in starts.items() if name in self.jobs}
+        self.starts |= starts
+        self._touch(node for name in starts for node in self.jobs[name].tree.path)
+
+    def _touch(self, nodes: Iterable[str]) -> None:
+        self._generation += 1
+        for node in nodes:
+            if session := self.by_node.get(node):
+                session.stale = True
+                session.owed.set()
+        self.changes.notify()
+
+    def counts(self) -> dict[str, Counts]:
+        """Each tree's latest totals, over all its agents."""
+        totals = {name: Counts(name) for name in self.jobs}
+        for session in self.sessions:
+            for name in session.counts.keys() & totals.keys():
+                totals[name] = totals[name].plus(session.counts[name])
+        return totals
+
+    def _desired(self, session: Session) -> agent_pb2.Desired:
+        desired = agent_pb2.Desired(
+            generation=self._generation, run=self._run, backend=self._backend
+        )
+        for node in session.limits:
+            attempts_hz, memories = _has(self._network, node)
+            desired.capacities.add(node=node, attempt_rate_hz=attempts_hz, memories=memories)
+        peers: dict[str, dict[str, None]] = {}
+        for name, job in self.jobs.items():
+            holders = [self.by_node.get(node) for node in job.tree.path]
+            # Accepting a tree means knowing where all its nodes are.
+            if session not in holders or (None in holders and name not in self.starts):
+                continue
+            desired.installations.append(self._encoded[name])
+            if name in self.starts:
+                desired.installations[-1].start_s = self.starts[name]
+            for node, holder in zip(job.tree.path, holders, strict=True):
+                if holder and holder is not session:
+                    peers.setdefault(holder.address, {})[node] = None
+        for address, nodes in peers.items():
+            desired.peers.add(address=address, nodes=nodes)
+        return desired
+
+    async def Attach(
+        self, requests: AsyncIterator[agent_pb2.AttachRequest], context: Context
+    ) -> None:
+        try:
+            first = await asyncio.wait_for(anext(requests), self._silence_s)
+        except (TimeoutError, StopAsyncIteration):
+            raise InputError("an agent must start with a Hello") from None
+        session = self._admit(first.hello, context)
+        speaker = asyncio.create_task(self._speak(session, context))
+        why = "lost its agent"
+        try:
+            while self.by_node.get(next(iter(session.limits))) is session:
+                async with asyncio.timeout(self._silence_s):
+                    request = await anext(requests)
+                await self._hear(session, request)
+                self.changes.notify()
+        except TimeoutError:
+            why = f"has been silent for {self._silence_s:g} s"
+        except StopAsyncIteration:
+            pass
+        finally:
+            speaker.cancel()
+            if self.by_node.get(next(iter(session.limits))) is session:
+                for node in session.limits:
+                    del self.by_node[node]
+                self._listener.detached(session, why)
+                self.changes.notify()
+
+    def _admit(self, hello: agent_pb2.Hello, context: Context) -> Session:
+        limits, names = {capacity.node: capacity for capacity in hello.nodes}, identities(context)
+        if not limits or not hello.incarnation:
+            raise InputError("an agent must start with a Hello that has nodes and an incarnation")
+        for node, limit in limits.items():
+            if names is not None and _transport.node_identity(node) not in names:
+                words = f"its certificate does not name the node {node!r}"
+                raise Refused(grpc.StatusCode.PERMISSION_DENIED, words)
+            if node not in self._network.nodes:
+                raise Refused(grpc.StatusCode.NOT_FOUND, unknown("node", node, self._network.nodes))
+            if not (0 <= limit.attempt_rate_hz < math.inf and limit.memories >= 0):
+                raise InputError(f"the capacity of {node!r} must be finite and not negative")
+            other = self.by_node.get(node)
+            if other and (other.incarnation, other.limits) != (hello.incarnation, limits):
+                raise Refused(grpc.StatusCode.ALREADY_EXISTS, f"{node!r} already has a live agent")
+        host, port = _transport.split(hello.address)
+        if host in ("0.0.0.0", "::"):
+            host, _ = _transport.split(urllib.parse.unquote(context.peer()).partition(":")[2])
+        session = Session(limits, hello.incarnation, _transport.joined(host, port))
+        self.by_node |= dict.fromkeys(limits, session)
+        paths = (job.tree.path for job in self.jobs.values())
+        self._touch(node for path in paths if not limits.keys().isdisjoint(path) for node in path)
+        self._listener.attached(session)
+        return session
+
+    async def _hear(self, session: Session, request: agent_pb2.AttachRequest) -> None:
+        def holds(tree: str) -> bool:
+            return tree in self.jobs and not session.limits.keys().isdisjoint(
+                self.jobs[tree].tree.path
+            )
+
+        if request.HasField("status"):
+            session.accepted = frozenset(request.status.accepted)
+            session.residual = {capacity.node: capacity for capacity in request.status.residual}
+            for refusal in request.status.refused:
+                if holds(refusal.tree):
+                    self._listener.refused(session, refusal)
+        report = request.report
+        if report.deliveries:
+            await self._listener.delivered(
+                session, list(map(_wire.delivered_from, report.deliveries))
+            )
+            session.stored += len(report.deliveries)
+            session.owed.set()
+        if report.counts:
+            session.counts = {c.tree: _wire.counts_from(c) for c in report.counts if holds(c.tree)}
+            self._listener.counted(list(session.counts.values()))
+        session.stepped = max(session.stepped, report.step)
+
+    async def _speak(self, session: Session, context: Context) -> None:
+        told: tuple[int, float] | None = None
+        while True:
+            session.owed.clear()
+            replies = []
+            if session.stale:
+                session.stale = False
+                replies.append(agent_pb2.AttachResponse(desired=self._desired(session)))
+            time_s, speed = self._listener.clock()
+            if told != (session.stored, speed) or not (replies or session.step):
+                told = session.stored, speed
+                beat = agent_pb2.Beat(stored=session.stored, time_s=time_s, speed=speed)
+                replies.append(agent_pb2.AttachResponse(beat=beat))
+            if session.step:
+                replies.append(agent_pb2.AttachResponse(step=session.step))
+                session.step = None
+            try:
+                for reply in replies:
+                    await context.write(reply)
+            except Exception:  # gRPC has no public type for a write to a stream that has ended.
+                return
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(1.0):
+                    await session.owed.wait()
+
+
+def _has(network: Network, node: str) -> tuple[float, int]:
+    return network.attempt_rate_hz(node), network.memories(node)
