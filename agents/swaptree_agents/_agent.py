@@ -129,7 +129,7 @@ class Agent:
         complaint = None
         while True:
             async with self._security.aio_channel(controller, CONTROLLER) as channel:
-                call = agent_pb2_grpc.AgentServiceStub(channel).Attach()  # type: ignore[call-arg]
+                call = agent_pb2_grpc.AgentServiceStub(channel).Attach()
                 if await self._attend(call, hello):
                     complaint = None
                 call.cancel()

@@ -26,7 +26,7 @@ class _Line:
     async def _carry(self, security: Security, run: str, address: str, node: str) -> str:
         """Returns why the stream ended."""
         async with security.aio_channel(address, node_identity(node)) as channel:
-            call = peer_pb2_grpc.PeerServiceStub(channel).Send()  # type: ignore[call-arg]
+            call = peer_pb2_grpc.PeerServiceStub(channel).Send()
             call.add_done_callback(lambda _: self.ready.set())
             try:
                 while not call.done():

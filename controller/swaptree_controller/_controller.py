@@ -194,6 +194,7 @@ class Controller:
             self.fleet.start(starts)
 
     async def _plan(self) -> None:
+        await off_loop(self.planner.prepare)
         while True:
             await self.fleet.changes.until(lambda: self._reasons)
             self._planning = True

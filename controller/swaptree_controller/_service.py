@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
@@ -34,7 +35,8 @@ class Service:
         running = asyncio.create_task(self.controller.run())
         running.add_done_callback(lambda task: task.cancelled() or task.exception())
         try:
-            await asyncio.wait([running, failure], return_when=asyncio.FIRST_COMPLETED)
+            endings: list[asyncio.Future[Any]] = [running, failure]
+            await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
             if failure.done():
                 await asyncio.sleep(0.1)  # The call that failed gets its status first.
                 raise SwaptreeError(str(failure.result()))
@@ -64,13 +66,12 @@ async def listening(
         stack.callback(ledger.database.close)
         server, address = security.server(listen)
         await ledger.open(seed)
-        planner.prepare()
         controller = Controller(scenario, planner, backend, ledger)
         await controller.restore()
         api = controller_pb2.DESCRIPTOR.services_by_name["ControllerService"]
         add_service(server, api, Api(controller), role=CLIENT)
         controller.fleet.serve_on(server)
-        checks = health.aio.HealthServicer()  # type: ignore[attr-defined]
+        checks = health.aio.HealthServicer()
         await checks.set(api.full_name, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
         names = (api.full_name, "swaptree.v1.AgentService", health.SERVICE_NAME)

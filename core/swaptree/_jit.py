@@ -16,7 +16,7 @@ def _announce() -> None:
     logging.getLogger("swaptree").info("compiling for this machine; later runs reuse the result")
 
 
-class _Listener(event.Listener):
+class _Listener(event.Listener):  # type: ignore[misc]
     def on_start(self, event: Any) -> None:
         _announce()
 
@@ -24,7 +24,7 @@ class _Listener(event.Listener):
         pass
 
 
-event.register("numba:compile", _Listener())  # type: ignore[no-untyped-call]
+event.register("numba:compile", _Listener())
 
 
 def jit(function: Function) -> Function:

@@ -67,7 +67,7 @@ def delivered_from(message: agent_pb2.Delivered) -> messages.Delivered:
 
 def counts_to(counts: messages.Counts) -> agent_pb2.Counts:
     links = [agent_pb2.LinkCount(**link._asdict()) for link in counts.links]
-    return agent_pb2.Counts(**(counts._asdict() | {"links": links}))
+    return agent_pb2.Counts(**dict[str, Any](counts._asdict(), links=links))
 
 
 def counts_from(message: agent_pb2.Counts) -> messages.Counts:

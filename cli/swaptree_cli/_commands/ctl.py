@@ -60,7 +60,7 @@ def _plain(message: Any) -> Any:
         return message
     if message.DESCRIPTOR.name == "Tree":
         return plain(tree_from(message))
-    found = {}
+    found: dict[str, Any] = {}
     for field in message.DESCRIPTOR.fields:
         value = getattr(message, field.name)
         if field.is_repeated:
@@ -126,7 +126,7 @@ def status(client: Client, as_json: bool) -> None:
 @_request_option
 @options.json_option
 @click.pass_obj
-def add(client: Client, as_json: bool, **fields: Any) -> None:
+def add(client: Client, /, as_json: bool, **fields: Any) -> None:
     """Add a demand."""
     demand = client.add_demand(**fields)
     if as_json:
@@ -154,7 +154,7 @@ def remove(client: Client, id: str, request_id: str | None, as_json: bool) -> No
 @options.protocol_option(None)
 @options.json_option
 @click.pass_obj
-def preview(client: Client, as_json: bool, **request: Any) -> None:
+def preview(client: Client, /, as_json: bool, **request: Any) -> None:
     """Show a plan without installing it."""
     plan = client.preview(**{key: value for key, value in request.items() if value})
     if as_json:
@@ -172,7 +172,7 @@ def preview(client: Client, as_json: bool, **request: Any) -> None:
 @click.option("--memories", type=click.IntRange(0, 10**6), help="With set_capacity.")
 @_request_option
 @click.pass_obj
-def fault(client: Client, **request: Any) -> None:
+def fault(client: Client, /, **request: Any) -> None:
     """Inject a fault, or end one.
 
     KIND is fail_node, restore_node, set_capacity, fail_link, restore_link or degrade_link.

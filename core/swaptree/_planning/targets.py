@@ -116,7 +116,7 @@ class Seeker:
             """A link's loss of correlation, if its pairs wait `wait` times its own latency."""
 
             def cost(a: str, b: str, figures: Any) -> float | None:
-                rate_hz = figures["success"] * min(map(network.attempt_rate_hz, (a, b))) / 2
+                rate_hz: float = figures["success"] * min(map(network.attempt_rate_hz, (a, b))) / 2
                 if rate_hz <= 0 or any(network.memories(n) < 2 - (n in ends) for n in (a, b)):
                     return None
                 nodes = [network.nodes[a], network.nodes[b]]

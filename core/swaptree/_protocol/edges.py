@@ -1,4 +1,4 @@
-"""The two ends of an edge of a tree: numbering messages, queueing pairs, and knowing who is idle."""
+"""The two ends of an edge of a tree: numbering messages, queueing pairs, knowing who is idle."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ class Installation:
 
     @property
     def link_rate_hz(self) -> float:
-        """The most link pairs a second that the tree has to handle, which is what it costs to run."""
+        """The most link pairs a second that the tree handles, which is what it costs to run."""
         tree = self.tree
         if tree.sublinks is not None:
             good_hz = min(tree.attempt_rates_hz) * sum(slot_yields(self.successes, tree.sublinks))

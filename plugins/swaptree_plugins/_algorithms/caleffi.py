@@ -71,7 +71,8 @@ class _Enumeration:
             choices.append(iter(self._onward[name]))
         raise swaptree.InputError(
             f"it tries every path, and from {source} to {destination} that takes more than "
-            f"{max_steps:,} steps; use dp-approx, which is never slower, or raise the option max_steps"
+            f"{max_steps:,} steps; use dp-approx, whose tree is never slower, "
+            "or raise the option max_steps"
         )
 
     def _consider(self, path: list[str], rates_hz: list[float]) -> None:

@@ -12,6 +12,7 @@ from swaptree import Demand, Network, SwaptreeError
 
 _TOLERANCE = 1e-7
 _SMOOTHING = 0.8
+_WARM = "use_preprocessing: false use_scaling: false"
 _MAX_ATTEMPTS = 1e12  # A route that needs more attempts than this for one pair adds nothing.
 
 
@@ -36,7 +37,7 @@ class Prices(NamedTuple):
 
 
 class Master:
-    """`pricing` gives cheap columns at some prices, with the cheapest for each demand among them."""
+    """`pricing` gives cheap columns at some prices, among them each demand's cheapest."""
 
     def __init__(
         self,
@@ -49,13 +50,14 @@ class Master:
         self._numbers = network.arrays().numbers
         self._capacities = network.arrays().attempt_rate_hz
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
-        solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
+        solver.SetSolverSpecificParametersAsString(_WARM)
         self._rows: dict[int, pywraplp.Constraint] = {}
         self._level = solver.NumVar(0, 0, "")
         self._caps = [solver.Constraint(-math.inf, d.max_rate_hz or math.inf) for d in demands]
         self._floors = [solver.Constraint(0, math.inf) for _ in demands]
         self._worth = 1.0  # Of a pair, in the objective.
-        self.columns: dict[Column, pywraplp.Variable] = {}
+        self.columns: dict[Column, tuple[pywraplp.Variable, float]] = {}
+        self._reached = 0.0  # The level that every later solution keeps.
         # Even prices for a share of each node give short routes to start from.
         self._even = 1 / np.maximum(self._capacities, 1e-9 * self._capacities.max() + 1e-30)
         for column in (*seeds, *pricing(Prices(self._even, np.full(len(demands), np.inf)))):
@@ -67,14 +69,17 @@ class Master:
             return False
         if not all(self._capacities[node] for node in uses):
             return False
-        rate = self.columns[column] = self._solver.NumVar(0, math.inf, "")
+        # A variable is the share of the route's own limit, which keeps the matrix well scaled.
+        most_hz = float(min(self._capacities[node] / use for node, use in uses.items()))
+        share = self._solver.NumVar(0, math.inf, "")
+        self.columns[column] = share, most_hz
         for node, use in uses.items():
             if node not in self._rows:
                 self._rows[node] = self._solver.Constraint(-math.inf, 1.0)
-            self._rows[node].SetCoefficient(rate, use / self._capacities[node])
-        self._caps[column.demand].SetCoefficient(rate, 1)
-        self._floors[column.demand].SetCoefficient(rate, 1)
-        self._solver.Objective().SetCoefficient(rate, self._worth)
+            self._rows[node].SetCoefficient(share, most_hz * use / self._capacities[node])
+        self._caps[column.demand].SetCoefficient(share, most_hz)
+        self._floors[column.demand].SetCoefficient(share, most_hz)
+        self._solver.Objective().SetCoefficient(share, self._worth * most_hz)
         return True
 
     def prices(self) -> Prices:
@@ -87,7 +92,9 @@ class Master:
         )
 
     def rates(self) -> dict[Column, float]:
-        rates = {column: rate.solution_value() for column, rate in self.columns.items()}
+        rates = {
+            c: share.solution_value() * most_hz for c, (share, most_hz) in self.columns.items()
+        }
         return {column: rate_hz for column, rate_hz in rates.items() if rate_hz > 0}
 
     def gain(self, column: Column, prices: Prices) -> float:
@@ -123,14 +130,12 @@ class Master:
         self._reached = level * (1 - 1e-7)
         return level
 
-    _reached = 0.0
-
     def _aim(self, worth: float) -> None:
         self._worth, objective = worth, self._solver.Objective()
         self._level.SetBounds(self._reached, self._reached)
         objective.SetCoefficient(self._level, 1 - worth)
-        for rate in self.columns.values():
-            objective.SetCoefficient(rate, worth)
+        for share, most_hz in self.columns.values():
+            objective.SetCoefficient(share, worth * most_hz)
         objective.SetMaximization()
 
     def _generate(self) -> float:
@@ -145,21 +150,26 @@ class Master:
                     weight * a + (1 - weight) * b for a, b in zip(steady, prices, strict=True)
                 )
                 steady = Prices(nodes, demands)
-                # A trace of the even prices makes the shortest of equally cheap routes win.
-                trace = 1e-11 * self._even * (nodes @ self._capacities or 1e-9)
-                offers = self._pricing(Prices(nodes + trace, demands))
+                offers = self.offers(self._pricing, steady)
                 gaining = [column for column in offers if self.gain(column, prices) > _TOLERANCE]
                 if sum(map(self._add, gaining)):
                     break
             else:
                 return value
 
+    def offers(self, pricing: Callable[[Prices], Iterable[Column]], prices: Prices) -> list[Column]:
+        """A trace of the even prices makes the shortest of equally cheap routes win."""
+        trace = 1e-11 * self._even * (prices.nodes @ self._capacities or 1e-9)
+        return list(pricing(Prices(prices.nodes + trace, prices.demands)))
+
     def _solve(self) -> None:
-        if self._solver.Solve() == self._solver.OPTIMAL:
-            return
-        # Without its preprocessing GLOP starts from the last answer, but is less robust.
-        self._solver.SetSolverSpecificParametersAsString(
-            "use_preprocessing: true change_status_to_imprecise: false"
-        )
-        if (status := self._solver.Solve()) != self._solver.OPTIMAL:
+        """GLOP is fastest from its last answer. Where that fails it starts again, with more care."""
+        status, afresh = self._solver.Solve(), pywraplp.MPSolverParameters()
+        afresh.SetIntegerParam(afresh.INCREMENTALITY, afresh.INCREMENTALITY_OFF)
+        for settings in ("", "use_dual_simplex: true", "change_status_to_imprecise: false"):
+            if status != self._solver.OPTIMAL:
+                self._solver.SetSolverSpecificParametersAsString(settings)
+                status = self._solver.Solve(afresh)
+        self._solver.SetSolverSpecificParametersAsString(_WARM)
+        if status != self._solver.OPTIMAL:
             raise SwaptreeError(f"GLOP could not solve the master problem (status {status})")

@@ -1,31 +1,26 @@
 """From the LP's columns to trees that can be installed.
 
-An integer program adds what the LP ignores. A tree in use takes memories, and must run fast enough
-for its age and fidelity. Delays make its attempts grow faster than its rate, so the program pays
-for them along a chord of that curve, which errs on the safe side.
+The integer program picks among the LP's columns. The nodes that then hold its answer back have
+other prices than in the LP, so those prices give further columns, and it picks again.
 """
 
 import collections
+import functools
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from ortools.linear_solver import pywraplp
+import numpy as np
 
 from swaptree import Demand, Network, Tree, iterate
 from swaptree_plugins._algorithms.dp import find_opt
-from swaptree_plugins._algorithms.programs.master import Column, Master
-from swaptree_plugins._algorithms.programs.pricing import tree_column
+from swaptree_plugins._algorithms.programs.master import Column, Master, Prices
+from swaptree_plugins._algorithms.programs.pricing import TreePricing, tree_column
+from swaptree_plugins._algorithms.programs.selection import Choice, Selection, select
 
-_SPARE_COLUMNS = 12  # For each demand, beside those that the LP and ITER use.
-_SEARCH = "limits/gap = 0.003\nlimits/totalnodes = 200\n"  # A time limit would vary the plan.
-
-
-class _Choice(NamedTuple):
-    column: Column
-    slowest_hz: float
-    fastest: Tree
+_ROUNDS = 16
+_SPARE = 40  # The LP's unused columns that a round tries, after one that gained nothing.
+_PATIENCE = 4  # Rounds in a row that may gain nothing.
 
 
 def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree]) -> list[Column]:
@@ -33,48 +28,95 @@ def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree
     return [tree_column(network, numbers[t.demand], t.path, t.leaf_depths) for t in trees]
 
 
-def installable(
-    network: Network,
-    demands: Sequence[Demand],
-    master: Master,
-    greedy: list[Tree],
-    servable: Collection[int],
-) -> list[Tree]:
-    """The better of the repaired LP and `greedy`. `servable` is empty for the total objective."""
-    prices = master.prices()
-    columns = dict.fromkeys([*master.rates(), *columns_of(network, demands, greedy)])
-    spare = collections.Counter[int]()
-    for column in sorted(master.columns, key=lambda column: -master.gain(column, prices)):
-        if column not in columns and spare[column.demand] < _SPARE_COLUMNS:
-            columns[column] = None
-            spare[column.demand] += 1
-    choices = []
-    for column in columns:
-        tree = replace(network.tree(column.path, column.depths), demand=demands[column.demand].id)
-        if network.allows(tree):
-            slowest_hz = network.slowest_rate_hz(tree, demands[column.demand].min_fidelity)
-            if slowest_hz <= tree.rate_hz:
-                choices.append(_Choice(column, slowest_hz, tree))
-    served = {column.demand for column in columns_of(network, demands, greedy)}
-    floors = [servable, served] if servable and served != servable else [servable]
-    rates = next(filter(None, (_solve(network, demands, choices, some) for some in floors)), {})
-    # A shorter chord, just past each chosen rate, wastes less.
-    closer = [
-        choice._replace(fastest=_at(network, choice, min(1.05 * rate_hz, choice.fastest.rate_hz)))
-        for choice, rate_hz in rates.items()
-    ]
-    floor = {choice.column.demand for choice in rates} if servable else set()
-    trees, left = [], network
-    for choice, rate_hz in (_solve(network, demands, closer, floor) or rates).items():
-        tree = _at(network, choice, max(rate_hz * (1 - 2e-6), choice.slowest_hz))
-        if left.allows(tree):
-            trees.append(tree)
-            left = left.after([tree])
-    trees += iterate(left, _unmet(demands, trees), find_opt, exact=True)
-    return max(trees, greedy, key=lambda plan: _score(demands, plan, fair=bool(servable)))
+class Repair:
+    """`greedy` is a plan to beat. `servable` is empty for the total objective."""
+
+    def __init__(
+        self,
+        network: Network,
+        demands: Sequence[Demand],
+        greedy: list[Tree],
+        servable: Collection[int],
+    ) -> None:
+        self._network, self._demands = network, demands
+        self._greedy, self._floor = greedy, servable
+        self._choice = functools.cache(self._new_choice)
+
+    def _new_choice(self, column: Column) -> Choice | None:
+        network, demand = self._network, self._demands[column.demand]
+        tree = replace(network.tree(column.path, column.depths), demand=demand.id)
+        if not network.allows(tree):
+            return None
+        slowest_hz = network.slowest_rate_hz(tree, demand.min_fidelity)
+        return Choice(column, slowest_hz, tree) if slowest_hz <= tree.rate_hz else None
+
+    def _select(self, columns: Iterable[Column], start: Collection[Choice]) -> Selection:
+        choices = filter(None, map(self._choice, dict.fromkeys(columns)))
+        return select(self._network, self._demands, list(choices), self._floor, start)
+
+    def trees(
+        self, master: Master, pricing: TreePricing, prices: Prices, enough: float
+    ) -> list[Tree]:
+        """`master` and `prices` are the LP's. The search stops at an objective of `enough`."""
+        fair, seeds = bool(self._floor), columns_of(self._network, self._demands, self._greedy)
+        used = master.rates()
+        start = set(filter(None, map(self._choice, seeds)))
+        best = self._select([*used, *seeds], start)
+        if fair and not best.rates:  # Not all fit together, so serve those that ITER does.
+            self._floor = {column.demand for column in seeds}
+            best = self._select([*used, *seeds], start)
+        gains = {column: master.gain(column, prices) for column in master.columns}
+        spare = sorted(filter(self._choice, gains), key=lambda column: -gains[column])
+        failures, recent = 0, list[Column]()
+        for turn in range(_ROUNDS):
+            if not best.rates or best.value >= enough or failures == _PATIENCE:
+                break
+            older, recent = recent, self._further(best, pricing, prices, failures)
+            some = spare[turn % _PATIENCE :: _PATIENCE][:_SPARE] if failures else []
+            chosen = [choice.column for choice in best.rates]
+            found = self._select([*chosen, *used, *older, *recent, *some], best.rates)
+            failures = 0 if found.value > 1.002 * best.value else failures + 1
+            best = max(best, found, key=lambda selection: selection.value)
+        plans = (self._installed(best), self._greedy)
+        return max(plans, key=lambda plan: _score(self._demands, plan, fair))
+
+    def _further(
+        self, best: Selection, pricing: TreePricing, prices: Prices, failures: int
+    ) -> list[Column]:
+        """Trees that are cheap where `best` is short of attempts, or of memories."""
+        network, found = self._network, []
+        narrow = Master(network, self._demands, lambda _: (), (c.column for c in best.rates))
+        if self._floor:
+            narrow.raise_level(self._floor)
+        else:
+            narrow.raise_total()
+        tight, anything = narrow.prices().nodes, np.full(len(self._demands), np.inf)
+        full = network.after(choice.fastest for choice in best.rates).arrays().memories < 2
+        for share in (0.6 / (1 + failures), 0.15 / (1 + failures)):
+            nodes = share * tight + (1 - share) * prices.nodes
+            found += narrow.offers(pricing, Prices(nodes, anything))
+        if full.any():
+            found += narrow.offers(pricing, Prices(nodes + 10 * nodes.max() * full, anything))
+        return found
+
+    def _installed(self, selection: Selection) -> list[Tree]:
+        network, rates = self._network, selection.rates
+        # A shorter chord, just past each chosen rate, wastes less.
+        closer = [
+            choice._replace(fastest=_at(network, choice, min(1.05 * rate, choice.fastest.rate_hz)))
+            for choice, rate in rates.items()
+        ]
+        rates = select(network, self._demands, closer, self._floor, spend=True).rates or rates
+        trees, left = [], network
+        for choice, rate_hz in rates.items():
+            tree = _at(network, choice, max(rate_hz * (1 - 2e-6), choice.slowest_hz))
+            if left.allows(tree):
+                trees.append(tree)
+                left = left.after([tree])
+        return trees + iterate(left, _unmet(self._demands, trees), find_opt, exact=True)
 
 
-def _at(network: Network, choice: _Choice, rate_hz: float) -> Tree:
+def _at(network: Network, choice: Choice, rate_hz: float) -> Tree:
     tree = network.tree(choice.column.path, choice.column.depths, rate_hz=rate_hz)
     return replace(tree, demand=choice.fastest.demand)
 
@@ -97,63 +139,3 @@ def _score(demands: Sequence[Demand], trees: Sequence[Tree], fair: bool) -> tupl
     levels = (rates[d.id] / d.weight for d in _unmet(demands, trees) if d.id in rates)
     fairness = (len(rates), min(levels, default=math.inf)) if fair else ()
     return (*fairness, sum(rates.values()))
-
-
-def _solve(
-    network: Network, demands: Sequence[Demand], choices: Sequence[_Choice], floor: Collection[int]
-) -> dict[_Choice, float]:
-    """Rates that first raise the lowest level in `floor`, then the total. Empty if one gets none."""
-    solver = pywraplp.Solver.CreateSolver("SCIP")
-    solver.SetSolverSpecificParametersAsString(_SEARCH)
-    attempts, memories, served, used = (collections.defaultdict(list) for _ in range(4))
-    shares = {}
-    for choice in choices:
-        tree = choice.fastest
-        share, chosen = solver.NumVar(0, 1, ""), solver.BoolVar("")
-        solver.Add(share <= chosen)
-        solver.Add(share >= choice.slowest_hz / tree.rate_hz * chosen)
-        uses = choice.column._replace(attempts=tree.attempt_rates_hz).uses()
-        for name, attempts_hz in uses.items():
-            attempts[name].append(attempts_hz / network.attempt_rate_hz(name) * share)
-            memories[name].append((1 if name in (tree.source, tree.destination) else 2) * chosen)
-        served[choice.column.demand].append(tree.rate_hz * share)
-        used[choice.column.demand].append(chosen)
-        shares[choice] = share, chosen
-    if not choices or not served.keys() >= set(floor):
-        return {}
-    for name in attempts:
-        solver.Add(solver.Sum(attempts[name]) <= 1)
-        solver.Add(solver.Sum(memories[name]) <= network.memories(name))
-    for index, terms in served.items():
-        if demands[index].max_rate_hz:
-            solver.Add(solver.Sum(terms) <= demands[index].max_rate_hz)
-
-    def best(objective: object) -> dict[_Choice, float]:
-        solver.Maximize(objective)
-        if solver.Solve() not in (solver.OPTIMAL, solver.FEASIBLE):
-            return {}
-        return {
-            choice: share.solution_value() * choice.fastest.rate_hz
-            for choice, (share, chosen) in shares.items()
-            if chosen.solution_value() > 0.5
-        }
-
-    rates = {}
-    if floor:
-        ceiling = sum(c.fastest.rate_hz / demands[c.column.demand].weight for c in choices)
-        level = solver.NumVar(0, ceiling, "")
-        for index in sorted(floor):
-            demand, rate = demands[index], solver.Sum(served[index])
-            solver.Add(solver.Sum(used[index]) >= 1)
-            if demand.max_rate_hz:  # A demand that has all it wants does not hold the level down.
-                full = solver.BoolVar("")
-                solver.Add(rate >= demand.max_rate_hz * (1 - 1e-6) * full)
-                rate += demand.weight * ceiling * full
-            solver.Add(rate >= demand.weight * level)
-        if not (rates := best(level)):
-            return {}
-        variables = solver.variables()
-        values = [variable.solution_value() for variable in variables]
-        level.SetLb(level.solution_value() * (1 - 1e-5))
-        solver.SetHint(variables, values)
-    return best(solver.Sum([term for terms in served.values() for term in terms])) or rates

@@ -6,79 +6,135 @@ old gets ages limited as they are at the lower bound, which the next round can o
 """
 
 import collections
+import functools
 import logging
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swaptree import Demand, Network, Tree
+from swaptree import Demand, Hardware, Limits, Network, Tree
 from swaptree_plugins._algorithms.search import tiling
 
-_LEVELS: dict[object, tuple[NDArray[np.float64], NDArray[np.float64]]] = {}
+_MAX_LABELS = 1 << 22
+_MAX_TRACKED = 62  # The bits of a label.
 
 
 def fastest_tree(network: Network, demand: Demand, halves: bool) -> Tree | None:
-    arrays, limits = network.arrays(), network.limits
-    source, destination = arrays.numbers[demand.source], arrays.numbers[demand.destination]
-    capacities = np.where(arrays.memories >= 2, arrays.attempt_rate_hz, 0.0)
-    for end in (source, destination):
-        capacities[end] = arrays.attempt_rate_hz[end] * (arrays.memories[end] >= 1)
-    direct = None
+    direct, limits = None, network.limits
     if demand.destination in network.neighbours(demand.source):
         direct = network.tree([demand.source, demand.destination])
         direct = direct if network.allows(direct) else None
-    scales, offsets = _levels(network)
+    scales, offsets = _levels(network.hardware)
     # Whatever its shape, a tree's end qubits wait half the latency at depth 1.
     slowest_s = min(2 * limits.max_age_s * scales[1] + offsets[1], 1e100) * (1 + 1e-9)
     if least_hz := direct.rate_hz * (1 + 1e-8) if direct else limits.min_rate_hz:
         slowest_s = min(slowest_s, (1 + 1e-9) / least_hz)
-    graph = (arrays.offsets, arrays.targets, arrays.success, capacities)
-    tracked = np.zeros(len(capacities), dtype=np.int64)
-    deepest = np.full(len(scales), len(scales), dtype=np.int64)
-    floor_s, aged, cut_short = 0.0, False, False
-    while True:
-        walk, depths, latency_s, complete = tiling.fastest(
-            graph,
-            (source, destination, limits.max_links),
-            (scales, offsets),
-            (tracked, deepest, aged),
-            halves,
-            floor_s,
-            float(slowest_s),
-        )
-        if not complete and not cut_short:
-            cut_short = True
-            logging.getLogger("swaptree").warning(
-                "the search from %s to %s reached its size limit, so a faster tree may exist",
-                demand.source,
-                demand.destination,
-            )
-        if not len(walk):
-            return direct
-        floor_s = latency_s
-        repeated = [node for node, n in collections.Counter(walk.tolist()).items() if n > 1]
-        if repeated:
-            count = int(np.count_nonzero(tracked))
-            if count + len(repeated) > 62:
-                return fastest_tree(network, demand, halves=True) if not halves else direct
-            tracked[repeated] = [1 << (count + bit) for bit in range(len(repeated))]
+    search, names, floor_s = _Search(network, demand, halves), network.arrays().names, 0.0
+    while found := search.between(floor_s, float(slowest_s)):
+        walk, depths, floor_s = found
+        if repeated := [node for node, n in collections.Counter(walk).items() if n > 1]:
+            count = int(np.count_nonzero(search.tracked))
+            if count + len(repeated) > _MAX_TRACKED:
+                search.warn()
+                return direct if halves else fastest_tree(network, demand, halves=True)
+            search.tracked[repeated] = [1 << (count + bit) for bit in range(len(repeated))]
             continue
-        tree = network.tree([arrays.names[node] for node in walk], depths.tolist(), halves=halves)
+        tree = network.tree([names[node] for node in walk], depths, halves=halves)
         if network.allows(tree):
             return tree
         tighter = _deepest(np.maximum(floor_s - offsets, 0) / scales, limits.max_age_s)
-        if aged and np.array_equal(tighter, deepest):  # It broke a limit only by rounding.
-            return direct
-        deepest, aged = tighter, True
+        if search.aged and np.array_equal(tighter, search.deepest):
+            break  # It broke a limit only by rounding.
+        search.deepest, search.aged = tighter, True
+    return direct
 
 
-def _levels(network: Network) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    if network.hardware not in _LEVELS:
-        _LEVELS.clear()
-        scales, offsets = np.array([network.level(k) for k in range(tiling.DEPTHS)]).T.copy()
-        _LEVELS[network.hardware] = scales, offsets
-        return scales, offsets
-    return _LEVELS[network.hardware]
+class _Search:
+    """Trees of two links or more for one demand. `tracked`, `deepest` and `aged` are its rules."""
+
+    def __init__(self, network: Network, demand: Demand, halves: bool) -> None:
+        arrays, max_links = network.arrays(), network.limits.max_links
+        source, destination = arrays.numbers[demand.source], arrays.numbers[demand.destination]
+        capacities = np.where(arrays.memories >= 2, arrays.attempt_rate_hz, 0.0)
+        for end in (source, destination):
+            capacities[end] = arrays.attempt_rate_hz[end] * (arrays.memories[end] >= 1)
+        self._demand, self._halves, self._warned = demand, halves, False
+        self._graph = (arrays.offsets, arrays.targets, arrays.success, capacities)
+        self._job = (source, destination, max_links)
+        self._levels = scales, offsets = _levels(network.hardware)
+        self._remaining = np.full(len(capacities), 1 << 30)
+        best_hz = tiling.hops_to(self._graph, destination, self._remaining)
+        # By depth, the least root latency at which the best link of all could be there.
+        depths = min(tiling.DEPTHS, max_links, len(capacities) - 1)
+        reachable = self._remaining[source] <= max_links
+        self._least_s = (
+            (scales / best_hz + offsets)[:depths] * (1 - 1e-9) if reachable else scales[:0]
+        )
+        self._labels = np.empty(4096 + 8 * len(capacities), tiling.LABEL)
+        self.tracked = np.zeros(len(capacities), dtype=np.int64)
+        self.deepest, self.aged = np.zeros(len(scales), dtype=np.int64), False
+
+    def between(self, low_s: float, high_s: float) -> tuple[list[int], list[int], float] | None:
+        """The walk, depths and latency of the fastest, which is known to be no less than `low_s`."""
+        if len(self._least_s) < 2:
+            return None
+        probe_s, best, closing = low_s * (1 + 1e-10) or high_s, None, False
+        low_s = max(low_s * (1 - 1e-9), self._least_s[1])
+        while low_s < high_s:
+            # Halves are quick to search and at least half as fast, so they give the first bound.
+            found = None if best or self._halves or self.aged else self._at(probe_s, halves=True)
+            if found := found or self._at(probe_s, self._halves):
+                best, high_s = found, found[2]
+            elif closing or probe_s >= high_s:
+                break
+            else:
+                low_s = probe_s
+            # Halve the range, but often try just under the best so far, which may prove it best.
+            closing = best is not None and not closing and high_s < 2 * low_s
+            middle_s = math.sqrt(low_s * high_s) if best else high_s
+            probe_s = high_s * (1 - 1e-10) if closing else middle_s
+        return best
+
+    def _at(self, latency_s: float, halves: bool) -> tuple[list[int], list[int], float] | None:
+        (scales, offsets), depths = self._levels, self._least_s.searchsorted(latency_s) or 1
+        needs_hz = scales[:depths] / (latency_s - offsets[:depths])
+        rules, graph = (self.tracked, self.deepest, self.aged), self._graph
+        while True:
+            lists = np.full(len(self.tracked) * (tiling.BUCKETS if self.aged else 1), -1)
+            found = tiling.fit(
+                graph, self._job, rules, halves, needs_hz, self._remaining, self._labels, lists
+            )
+            if found != tiling.TOO_LARGE or len(self._labels) == _MAX_LABELS:
+                break
+            self._labels = np.empty(min(16 * len(self._labels), _MAX_LABELS), tiling.LABEL)
+        if found == tiling.TOO_LARGE:
+            self.warn()
+        if found < 0:
+            return None
+        links = self._labels["hops"][found]
+        walk, edges, leaves = (np.empty(n, np.int64) for n in (links + 1, links, links))
+        tiling.trace(self._labels, found, walk, edges, leaves)
+        latency_s = tiling.latency(
+            graph, self._levels, walk, edges, leaves, self._halves, latency_s
+        )
+        return walk.tolist(), leaves.tolist(), latency_s
+
+    def warn(self) -> None:
+        if not self._warned:
+            self._warned = True
+            logging.getLogger("swaptree").warning(
+                "the search from %s to %s reached its size limit, so a faster tree may exist",
+                self._demand.source,
+                self._demand.destination,
+            )
+
+
+@functools.lru_cache(maxsize=16)
+def _levels(hardware: Hardware) -> tiling.Levels:
+    bare = Network((), (), hardware, Limits(1, 1, 0))
+    scales, offsets = np.array([bare.level(depth) for depth in range(tiling.DEPTHS)]).T.copy()
+    return scales, offsets
 
 
 def _deepest(latencies_s: NDArray[np.float64], max_age_s: float) -> NDArray[np.int64]:

@@ -24,20 +24,20 @@ Levels = tuple[Floats, Floats]  # `Network.level`, by depth.
 Rules = tuple[Ints, Ints, bool]  # Tracked nodes' bits, the deepest link by swap, whether it holds.
 
 DEPTHS = 61
+BUCKETS = 61
+NO_TREE, TOO_LARGE = -1, -2
 _ONE = 1 << (DEPTHS - 1)
-_MAX_LABELS = 1 << 22
 _MAX_WORK = 400_000_000
-_LABEL = np.dtype(
+LABEL = np.dtype(
     [(name, np.int32) for name in ("node", "parent", "next", "edge", "hops", "depth")]
     + [("position", np.int64), ("visited", np.int64), ("load", np.float64)]
 )
 
 
 @jit
-def _hops_to(graph: Graph, destination: int) -> tuple[Ints, float]:
-    """Each node's fewest links to the destination, and the highest rate of any link."""
+def hops_to(graph: Graph, destination: int, hops: Ints) -> float:
+    """Lower `hops` to the fewest links from each node. Returns the highest rate of any link."""
     offsets, targets, success, capacities = graph
-    hops = np.full(len(capacities), 1 << 30)
     queue = np.empty(len(capacities), np.int64)
     hops[destination], queue[0] = 0, destination
     head, tail, best_hz = 0, 1, 0.0
@@ -51,7 +51,7 @@ def _hops_to(graph: Graph, destination: int) -> tuple[Ints, float]:
             if rate_hz > 0 and hops[other] > hops[node] + 1:
                 hops[other], queue[tail] = hops[node] + 1, other
                 tail += 1
-    return hops, best_hz
+    return best_hz
 
 
 @jit
@@ -63,7 +63,7 @@ def _swap_depth(position: int) -> int:
 
 
 @jit
-def _fit(
+def fit(
     graph: Graph,
     job: tuple[int, int, int],
     rules: Rules,
@@ -71,13 +71,17 @@ def _fit(
     needs_hz: Floats,
     remaining: Ints,
     labels: NDArray[np.void],
+    lists: Ints,
 ) -> int:
-    """The label that reaches the destination: -1 if none can, -2 if the search grew too large."""
+    """The label that reaches the destination, or else NO_TREE or TOO_LARGE.
+
+    `job` is the source, the destination and the most links. `needs_hz` is the rate that a link
+    needs, by depth. `lists` starts as -1 for each node, or BUCKETS times that with ages limited.
+    """
     offsets, targets, success, capacities = graph
     source, destination, max_links = job
     tracked, deepest, aged = rules
     narrowest = _ONE >> (len(needs_hz) - 1)
-    lists = np.full(len(capacities) * (64 if aged else 1), -1, np.int32)
     first = labels[0]
     first["node"], first["parent"], first["hops"], first["depth"] = source, -1, 0, 0
     first["position"], first["visited"], first["load"] = 0, 0, 0.0
@@ -113,7 +117,7 @@ def _fit(
                         continue
                 load = 0.0 if halves else needs_hz[depth] / success[edge]
                 visited = label["visited"] | tracked[other]
-                key = other * 64 + position // narrowest % 61 if aged else other
+                key = other * BUCKETS + position // narrowest % BUCKETS if aged else other
                 beaten, previous, rival_index = False, -1, lists[key]
                 while rival_index >= 0 and not beaten:
                     rival = labels[rival_index]
@@ -135,7 +139,7 @@ def _fit(
                     previous, rival_index = rival_index, rival["next"]
                 if not beaten:
                     if count == len(labels) or work > _MAX_WORK:
-                        return -2
+                        return TOO_LARGE
                     new = labels[count]
                     new["node"], new["parent"], new["edge"] = other, index, edge
                     new["hops"], new["depth"], new["next"] = hops, depth, lists[key]
@@ -146,14 +150,14 @@ def _fit(
                     count += 1
                 if halves and not aged:  # Nothing is gained by a wider interval.
                     break
-    return -1
+    return NO_TREE
 
 
 @jit
-def _reach(depths: Ints, start: int, stop: int, step: int, depth: int) -> int:
+def _reach(depths: Ints, start: int, stop: int, depth: int) -> int:
     """The first link, going from `start`, that does not fit into one vertex at `depth`."""
     position = 0
-    for link in range(start, stop, step):
+    for link in range(start, stop, 1 if stop > start else -1):
         width = _ONE >> depths[link]
         position = ((position + width - 1) & -width) + width
         if position > _ONE >> depth:
@@ -162,102 +166,40 @@ def _reach(depths: Ints, start: int, stop: int, step: int, depth: int) -> int:
 
 
 @jit
-def _close_gaps(depths: Ints) -> Ints:
-    """The most even tree in which no link is deeper than in `depths`."""
-    exact = depths.copy()
-    pending = [(0, len(depths), 0)]
-    while pending:
-        first, last, depth = pending.pop()
-        if last - first == 1:
-            exact[first] = depth
-            continue
-        latest = _reach(depths, first, last - 1, 1, depth + 1)
-        earliest = _reach(depths, last - 1, first, -1, depth + 1) + 1
-        middle = min(max((first + last + 1) // 2, earliest), latest)
-        pending.append((first, middle, depth + 1))
-        pending.append((middle, last, depth + 1))
-    return exact
+def trace(labels: NDArray[np.void], found: int, walk: Ints, edges: Ints, depths: Ints) -> None:
+    """Fill in a label's walk, and the most even tree in which no link is deeper than it was put."""
+    for link in range(len(edges) - 1, -1, -1):
+        label = labels[found]
+        walk[link], walk[link + 1] = labels[label["parent"]]["node"], label["node"]
+        edges[link], depths[link], found = label["edge"], label["depth"], label["parent"]
+    ends, levels = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64)
+    ends[0], levels[0] = len(edges), 0  # Of the vertex that starts at each link.
+    for first in range(len(edges)):
+        last, depth = ends[first], levels[first]
+        while last - first > 1:
+            depth += 1
+            latest = _reach(depths, first, last - 1, depth)
+            earliest = _reach(depths, last - 1, first, depth) + 1
+            middle = min(max((first + last + 1) // 2, earliest), latest)
+            ends[middle], levels[middle], last = last, depth, middle
+        depths[first] = depth
 
 
 @jit
-def _latency(
+def latency(
     graph: Graph, levels: Levels, walk: Ints, edges: Ints, depths: Ints, halves: bool, high_s: float
 ) -> float:
     """The least root latency of one tree, which is known to manage `high_s`."""
-    success, capacities = graph[2], graph[3]
-    low_s = levels[1][depths.max()] + 1e-30
+    success, capacities, low_s = graph[2], graph[3], 1e-30
     while high_s > low_s * (1 + 1e-13):
         latency_s, fits, before_hz = math.sqrt(low_s * high_s), True, 0.0
         for link in range(len(edges)):
             depth = depths[link]
             load_hz = levels[0][depth] / (latency_s - levels[1][depth]) / success[edges[link]]
             both_hz = 2 * max(before_hz, load_hz) if halves and link else before_hz + load_hz
-            fits, before_hz = fits and both_hz <= capacities[walk[link]], load_hz
+            fits, before_hz = fits and load_hz > 0 and both_hz <= capacities[walk[link]], load_hz
         if fits and before_hz <= capacities[walk[-1]]:
             high_s = latency_s
         else:
             low_s = latency_s
     return high_s
-
-
-@jit
-def fastest(
-    graph: Graph,
-    job: tuple[int, int, int],
-    levels: Levels,
-    rules: Rules,
-    halves: bool,
-    low_s: float,
-    high_s: float,
-) -> tuple[Ints, Ints, float, bool]:
-    """The walk, depths and latency of the fastest tree of two links or more, between two latencies.
-
-    `job` is the source, the destination and the most links. The walk is empty if there is no
-    tree. The last value says whether every search ran to its end.
-    """
-    source, destination, max_links = job
-    walk = depths = np.empty(0, np.int64)
-    remaining, best_hz = _hops_to(graph, destination)
-    if remaining[source] > max_links:
-        return walk, depths, high_s, True
-    labels = np.empty(4096 + 8 * len(remaining), _LABEL)
-    most = min(DEPTHS, max_links, len(remaining) - 1)
-    # Halves are quick to search and at least half as fast, so they give the first bound.
-    scouting = not halves and not rules[2]
-    probe_s = low_s * (1 + 1e-10) if low_s else high_s
-    low_s = max(low_s, levels[0][1] / best_hz + levels[1][1]) * (1 - 1e-9)
-    complete, closing = True, False
-    while low_s < high_s:
-        count = 1
-        while count < most and (probe_s - levels[1][count]) * best_hz >= levels[0][count]:
-            count += 1
-        needs_hz = levels[0][:count] / (probe_s - levels[1][:count])
-        found = _fit(graph, job, rules, halves or scouting, needs_hz, remaining, labels)
-        if found == -2 and len(labels) < _MAX_LABELS:
-            labels = np.empty(min(16 * len(labels), _MAX_LABELS), _LABEL)
-            continue
-        complete = complete and found != -2
-        if found >= 0:
-            links = labels[found]["hops"]
-            walk, edges = np.full(links + 1, source), np.empty(links, np.int64)
-            depths = np.empty(links, np.int64)
-            for link in range(links - 1, -1, -1):
-                label = labels[found]
-                walk[link + 1], edges[link] = label["node"], label["edge"]
-                depths[link], found = label["depth"], label["parent"]
-            depths = _close_gaps(depths)
-            high_s = _latency(graph, levels, walk, edges, depths, halves, probe_s)
-        elif scouting:
-            scouting = False
-            continue
-        elif closing or probe_s >= high_s:
-            break
-        else:
-            low_s = probe_s
-        # Halve the range, but often try just under the best so far, which may prove it optimal.
-        closing = len(walk) > 0 and not closing and high_s < 1.5 * low_s
-        if not len(walk):
-            probe_s = high_s
-        else:
-            probe_s = high_s * (1 - 1e-10) if closing else math.sqrt(low_s * high_s)
-    return walk, depths, high_s, complete
