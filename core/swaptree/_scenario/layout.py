@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -203,6 +204,11 @@ def _add_repeaters(layout: Layout, span_km: float, taken: set[str]) -> None:
             piece = link | {"a": first, "b": second, "length_km": link["length_km"] / count}
             layout.links[link_key(first, second)] = piece
         layout.first_spans[a, b] = link_key(a, names[1])
+
+
+def is_repeater(name: str) -> bool:
+    """Whether a name is one that `max_span_km` gives. It holds in a saved scenario too."""
+    return "~" in name and bool(re.search(r"\.\d+$", name))
 
 
 def _between(a: Spec, b: Spec, share: float) -> Spec:

@@ -1,0 +1,74 @@
+"""Saving a result as one HTML file, or as a folder of figures."""
+
+import contextlib
+import importlib.resources
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from swaptree import InputError, Plan, Run, figures
+from swaptree._figures.canvas import amount, plan_of, trees_of
+from swaptree._scenario.layout import is_repeater
+
+FORMATS = ("svg", "pdf", "png")
+MAX_TREES = 100  # Drawn in a report. All are listed.
+
+
+def write_report(result: Plan | Run, path: Path) -> None:
+    """A page with no script, which loads nothing."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["amount"] = amount
+    environment.filters["fidelity"] = lambda value: "\u2013" if value is None else f"{value:.3f}"
+    template = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    plan, run = plan_of(result), result if isinstance(result, Run) else None
+    drawn = figures.every(result, MAX_TREES)
+    page = environment.from_string(template).render(
+        title=Path(plan.scenario.name).name,
+        result=result,
+        plan=plan,
+        run=run,
+        network=plan.scenario.network,
+        repeaters=sum(map(is_repeater, plan.scenario.network.nodes)),
+        trees=trees_of(result),
+        outcomes={tree.id: tree for tree in run.trees} if run else {},
+        figures={name: _inline(figure, index) for index, (name, figure) in enumerate(drawn)},
+    )
+    with _writing(path):
+        path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def write_figures(result: Plan | Run, folder: Path, format: str) -> None:
+    """One file for each figure, such as `map.svg` and `tree-t1.svg`."""
+    if format not in FORMATS:
+        raise InputError(f"figures can be saved as {', '.join(FORMATS)}, not as {format!r}")
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, figure in figures.every(result):
+            # A saved plan may give a tree any id.
+            figure.savefig(folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.{format}")
+
+
+def _inline(figure: figures.Figure, index: int) -> Markup:
+    """The SVG with ids of its own, as all share one page. matplotlib has escaped its text."""
+
+    def tag(match: re.Match[str]) -> str:
+        rounded = re.sub(r"(\d\.\d\d)\d+ \s*", r"\1 ", match[0])  # Large maps are mostly digits.
+        return re.sub(r'( id="|href="#|url\(#)', rf"\g<1>f{index}-", rounded)
+
+    svg = re.sub(r"<[^>]*>", tag, figure.to_svg())
+    # Wider figures scroll, because their labels could not be read if they shrank.
+    fit = "fits" if figure.get_figwidth() < 11.5 else "scrolls"
+    return Markup(svg.replace("<svg ", f'<svg class="{fit}" ', 1))
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

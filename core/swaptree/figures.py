@@ -1,0 +1,106 @@
+"""Pictures of a plan or a run.
+
+Each function returns a `Figure`: a matplotlib figure that shows itself in a notebook, and that
+`figure.savefig("name.svg")` saves as SVG, PDF or PNG. None of them needs pyplot or a screen.
+"""
+
+from collections.abc import Iterator
+
+from swaptree._errors import InputError, unknown
+from swaptree._figures import canvas, deliveries, nodes, routes, trees
+from swaptree._figures.canvas import Figure, styled
+from swaptree._model.tree import Tree
+from swaptree._planning.plans import Plan
+from swaptree._running.results import Run
+
+__all__ = [
+    "Figure",
+    "every",
+    "fidelity",
+    "node_prices",
+    "node_use",
+    "pairs_over_time",
+    "rates",
+    "route_map",
+    "tree",
+]
+
+
+@styled()
+def route_map(result: Plan | Run, tree_id: str | None = None) -> Figure:
+    """The network with every tree's route, or a close-up of one tree's."""
+    return routes.draw(result, None if tree_id is None else _tree(result, tree_id))
+
+
+@styled()
+def tree(result: Plan | Run, tree_id: str | None = None) -> Figure:
+    """A swapping tree over its path, with the pairs a second at each vertex. Default: the first."""
+    found = _tree(result, tree_id)
+    network = canvas.plan_of(result).scenario.network
+    return trees.draw(network, found, canvas.looks(result)[found.demand])
+
+
+@styled()
+def node_use(result: Plan | Run) -> Figure:
+    """The share of the busiest nodes' attempts and memories that the first plan takes."""
+    return nodes.use(canvas.plan_of(result))
+
+
+@styled()
+def node_prices(result: Plan | Run) -> Figure:
+    """Where more hardware would help most. The plan must have prices, as those of `lp` do."""
+    plan = canvas.plan_of(result)
+    if all(left.price is None for left in plan.residual):
+        raise InputError(f"this plan of {plan.algorithm!r} has no node prices; 'lp' gives them")
+    return nodes.prices(plan)
+
+
+@styled()
+def rates(run: Run) -> Figure:
+    """Each demand's delivered rate, against the predicted one."""
+    return deliveries.rates(_run(run))
+
+
+@styled()
+def pairs_over_time(run: Run) -> Figure:
+    """Each demand's rate through the run, with the re-plans marked."""
+    return deliveries.over_time(_run(run))
+
+
+@styled()
+def fidelity(run: Run) -> Figure:
+    """The spread of fidelity over each demand's pairs."""
+    return deliveries.fidelity(_run(run))
+
+
+def every(result: Plan | Run, max_trees: int | None = None) -> Iterator[tuple[str, Figure]]:
+    """Each figure that applies, with its name: `map`, `rates`, `tree-t1`, `route-t1` and so on."""
+    plan = canvas.plan_of(result)
+    yield "map", route_map(result)
+    if isinstance(result, Run) and result.demands:
+        yield "rates", rates(result)
+    if isinstance(result, Run) and result.pairs:
+        yield "pairs-over-time", pairs_over_time(result)
+        yield "fidelity", fidelity(result)
+    if plan.trees:
+        yield "node-use", node_use(result)
+    if any(left.price for left in plan.residual):
+        yield "node-prices", node_prices(result)
+    for found in canvas.trees_of(result)[:max_trees]:
+        yield f"tree-{found.id}", tree(result, found.id)
+        yield f"route-{found.id}", route_map(result, found.id)
+
+
+def _tree(result: Plan | Run, tree_id: str | None) -> Tree:
+    found = {each.id: each for each in canvas.trees_of(result)}
+    if not found:
+        raise InputError("there is no tree to draw: no demand is served")
+    if tree_id is not None and tree_id not in found:
+        raise InputError(unknown("tree", tree_id, found))
+    return found[next(iter(found)) if tree_id is None else tree_id]
+
+
+def _run(run: object) -> Run:
+    if not isinstance(run, Run):
+        raise InputError("this figure shows deliveries, so it needs the result of `simulate`")
+    return run
