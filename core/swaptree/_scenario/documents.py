@@ -59,9 +59,10 @@ def _check_counts(text: str) -> None:
         return sum(1 for _ in re.finditer(rf'[\s{{,"](?:{keys})"? *:', text))
 
     links = count("a|target|stack1")
+    check_size(links=links)
     # Links and demands may have an id or a name too.
     others = links + text.count("destination") + text.count("BSMNode")
-    check_size(nodes=max(count("name"), count("id")) - others, links=links)
+    check_size(nodes=max(count("name"), count("id")) - others)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

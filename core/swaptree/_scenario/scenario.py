@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import itertools
 import math
+import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -77,7 +78,9 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any]) -> Scenario:
         "options": options,
     }
     frozen = MappingProxyType({key: MappingProxyType(value) for key, value in options.items()})
-    return Scenario(name, network, demands, events, frozen, tuple(layout.notes), document)
+    # A note may quote a file's own words, which must not reach a terminal as control codes.
+    notes = tuple(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note)[:2000] for note in layout.notes)
+    return Scenario(name, network, demands, events, frozen, notes, document)
 
 
 def _node(spec: Spec) -> Node:

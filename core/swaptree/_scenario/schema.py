@@ -13,6 +13,7 @@ from swaptree._scenario.validation import (
     Positive,
     Probability,
     Seed,
+    adapter,
     number,
     whole,
 )
@@ -221,3 +222,14 @@ class ScenarioSpec(TypedDict, total=False):
     events: Annotated[list[EventSpec], Field(max_length=100_000)]
     options: dict[str, dict[str, Any]]
     """The options of algorithms, by the algorithm's name."""
+
+
+def json_schema() -> dict[str, Any]:
+    """The schema for editors, with the defaults. It leaves out checks across keys."""
+    found = adapter(ScenarioSpec).json_schema()
+    for name, defaults in (("HardwareSpec", HARDWARE), ("LimitsSpec", LIMITS)):
+        for key, default in defaults.items():
+            found["$defs"][name]["properties"][key]["default"] = default
+    found["properties"]["$schema"] = {"type": "string"}
+    draft = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": draft, **found, "title": "swaptree scenario"}

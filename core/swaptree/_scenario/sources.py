@@ -17,6 +17,8 @@ SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 
 def reader_for(path: Path, text: str) -> Entry | None:
     """The reader that knows this content, or else this extension. None if it may be a scenario."""
+    if not text or text.isspace():
+        raise InputError("the file is empty")
     suffix = path.suffix.lower()
     entries = sorted(
         registry().entries["reader"].values(), key=lambda entry: suffix not in entry.item.extensions

@@ -21,10 +21,10 @@ def read_text(path: Path) -> str:
     """The file's text, with plain newlines. The caller adds the file's name to any error."""
     too_large = InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
             raise too_large
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # A pipe or a device has no size.
+            data = file.read(size or MAX_FILE_BYTES + 1)  # A pipe or a device has no size.
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:

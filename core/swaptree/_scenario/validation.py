@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
 from typing_extensions import is_typeddict
 
 from swaptree._errors import InputError, unknown
@@ -56,7 +56,7 @@ def whole(**bounds: int) -> tuple[Any, ...]:
     return Field(**bounds), BeforeValidator(_whole)  # type: ignore[call-overload]
 
 
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "number"]})]
 Number = Annotated[float, *number()]
 NotNegative = Annotated[float, *number(ge=0, le=1e15)]
 Positive = Annotated[float, *number(gt=0, le=1e100)]
