@@ -8,7 +8,7 @@ import sys
 import click
 
 from swaptree._errors import InputError, SwaptreeError
-from swaptree_cli._commands import ctl, planning, plugins, running, service
+from swaptree_cli._commands import ctl, network, planning, plugins, running, service
 
 _EXAMPLE = """\b
 Example:
@@ -18,6 +18,7 @@ Example:
 
 @click.group(
     commands=[
+        network.network,
         planning.plan,
         planning.compare,
         running.simulate,
@@ -28,6 +29,7 @@ Example:
         ctl.ctl,
         service.certs,
         plugins.plugins,
+        network.schema,
     ],
     epilog=_EXAMPLE,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
