@@ -8,7 +8,7 @@ import sys
 import click
 
 from swaptree._errors import InputError, SwaptreeError
-from swaptree_cli._commands import ctl, network, planning, plugins, running, service
+from swaptree_cli._commands import ctl, network, planning, plugins, running, service, sweeping
 
 _EXAMPLE = """\b
 Example:
@@ -24,6 +24,8 @@ Example:
         running.simulate,
         running.emulate,
         running.demo,
+        sweeping.sweep,
+        sweeping.plot,
         service.controller,
         service.agent,
         ctl.ctl,
