@@ -4,10 +4,10 @@ import resource
 import statistics
 
 import networkx
-from measuring import finish, report, seconds
-from whole_lp import whole_lp
 
 import swaptree
+from measuring import finish, report, seconds
+from whole_lp import whole_lp
 
 
 def waxman(nodes: int, seed: int = 1, **settings: float) -> swaptree.Scenario:

@@ -37,15 +37,17 @@ def one_each(network: Network, demands: Sequence[Demand], find: Find) -> list[Tr
     """One tree for each demand in turn, on what the earlier ones left."""
     seeker, trees = Seeker(find), []
     for demand in demands:
-        if tree := _next_tree(network, demand, seeker):
-            trees.append(tree)
-            network = network.after([tree])
+        if offer := _offer(network, demand, seeker):
+            trees.append(offer[1])
+            network = network.after(trees[-1:])
     return trees
 
 
-def _next_tree(network: Network, demand: Demand, seeker: Seeker) -> Tree | None:
-    tree = seeker.tree(network, demand)
-    return tree and throttled(network, tree, demand, demand.max_rate_hz)
+def _offer(network: Network, demand: Demand, seeker: Seeker) -> tuple[float, Tree] | None:
+    """A tree held to the demand's `max_rate_hz`, after its full rate, which says how cheap it is."""
+    fastest = seeker.tree(network, demand)
+    held = fastest and throttled(network, fastest, demand, demand.max_rate_hz)
+    return (fastest.rate_hz, held) if fastest and held else None
 
 
 def _fastest_first(
@@ -59,8 +61,8 @@ def _fastest_first(
     offers: list[tuple[float, int, int, Tree]] = []
 
     def ask(index: int) -> None:
-        if tree := _next_tree(network, wanted[index], seeker):
-            heapq.heappush(offers, (-tree.rate_hz, index, len(trees), tree))
+        if offer := _offer(network, wanted[index], seeker):
+            heapq.heappush(offers, (-offer[0], index, len(trees), offer[1]))
 
     for index in wanted:
         ask(index)
@@ -78,7 +80,7 @@ def _fastest_first(
         for demand in still_wanted([wanted[index]], trees[-1:]):
             wanted[index], again = demand, [index]
         if not exact:
-            again += [offer[1] for offer in offers]
+            again += [stale[1] for stale in offers]
             offers.clear()
         for index in again:
             ask(index)

@@ -1,0 +1,37 @@
+"""How close plans come to the LP's bounds, on 20 of the paper's networks with 10 demands."""
+
+import statistics
+
+import swaptree
+from measuring import finish, report
+
+
+def spread(what: str, values: list[float], at_least: float | None = None) -> None:
+    report(f"{what}: least", min(values), at_least=at_least)
+    report(f"{what}: median", statistics.median(values))
+
+
+def main() -> None:
+    documents = [{"network": {"waxman": {"seed": seed, "demands": 10}}} for seed in range(1, 21)]
+    scenarios = [swaptree.load(document) for document in documents]
+    for objective, target in (("total", 0.98), ("fair", 0.85)):
+        plans = {
+            name: [swaptree.plan(each, name, objective=objective) for each in scenarios]
+            for name in ("lp", "iter-dpa")
+        }
+        bounds = [plan.fair_bound_hz or plan.bound_hz or 0 for plan in plans["lp"]]
+        for name, made in plans.items():
+            values = [
+                min(d.rate_hz for d in plan.demands) if objective == "fair" else plan.rate_hz
+                for plan in made
+            ]
+            shares = [value / bound for value, bound in zip(values, bounds, strict=True)]
+            spread(f"{objective}, {name} / bound", shares, target if name == "lp" else None)
+            served = [sum(d.reason is None for d in plan.demands) for plan in made]
+            spread(f"{objective}, {name}, demands served", served)
+            report(f"{objective}, {name}, slowest planning, s", max(p.planning_s for p in made))
+    finish()
+
+
+if __name__ == "__main__":
+    main()

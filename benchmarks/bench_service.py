@@ -1,0 +1,98 @@
+"""Real processes: the speed of an emulation, how soon the service reacts, and its memory."""
+
+import signal
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+import swaptree
+from measuring import finish, report
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.scenarios import diamond
+from support.testbed import Testbed, eventually, run_json, save
+
+
+def megabytes(pid: int) -> float:
+    return psutil.Process(pid).memory_info().rss / 2**20
+
+
+def until_pairs(testbed: Testbed, act: Callable[[], object], route: str) -> float:
+    started_s = time.perf_counter()
+    act()
+    testbed.await_pairs(route)
+    return time.perf_counter() - started_s
+
+
+def emulation(folder: Path) -> None:
+    path = save(folder, {"network": {"chain": {"links": 8}}})
+    run = run_json("emulate", path, "--duration", 60, "--seed", 1)
+    what = f"8 links on {run['processes']} agent processes, model time / wall time"
+    report(what, run["duration_s"] / run["elapsed_s"], at_least=2)
+
+
+def reactions(testbed: Testbed) -> None:
+    client = testbed.start(diamond(demands=[]), "S A B T")
+    time.sleep(2)
+    idle_mb = max(megabytes(agent.pid) for agent in testbed.agents.values())
+    report("an idle agent, MB", idle_mb, at_most=80)
+    first = []
+    for _ in range(9):
+        for demand in client.demands():
+            client.remove_demand(demand.id)
+        first.append(until_pairs(testbed, lambda: client.add_demand("S", "T"), "SAT"))
+    report("a new demand to its first stored pair, median s", statistics.median(first))
+    for number, most_s in ((signal.SIGKILL, 3), (signal.SIGSTOP, 10)):
+        times = []
+        for _ in range(3):
+            agent = testbed.agents["A"]
+            times.append(until_pairs(testbed, lambda: agent.send_signal(number), "SBT"))  # noqa: B023
+            agent.kill()
+            until_pairs(testbed, lambda: testbed.start_agent("A"), "SAT")
+        report(
+            f"{number.name} of an agent to pairs on another route, worst s",
+            max(times),
+            at_most=most_s,
+        )
+
+
+def large(testbed: Testbed, watched_s: float = 120) -> None:
+    document = {"network": {"waxman": {"nodes": 500, "demands": 50}}}
+    nodes = swaptree.load(document).network.nodes
+    west_to_east = sorted(nodes, key=lambda name: nodes[name].x_km or 0)
+    client = testbed.start_controller(document)
+    for part in range(3):
+        testbed.start_agent(tuple(west_to_east[part * 167 : (part + 1) * 167]))
+    eventually(lambda: not any(demand.reason for demand in client.demands()), 300)
+    time.sleep(watched_s / 4)
+    processes = [testbed.controller, *testbed.agents.values()]
+    before, start = sum(megabytes(p.pid) for p in processes), client.network()
+    time.sleep(watched_s)
+    after, end = sum(megabytes(p.pid) for p in processes), client.network()
+    report("500 nodes and 50 demands on 3 agent processes: trees", len(client.trees()))
+    report("demands with pairs", sum(demand.pairs > 0 for demand in client.demands()))
+    due = sum(tree.rate_hz for tree in client.trees()) * (end.time_s - start.time_s)
+    report(
+        "stored / predicted pairs, in real time", (end.last_delivery - start.last_delivery) / due
+    )
+    report("re-plans while it was watched", end.last_event - start.last_event)
+    report("memory of all four processes, MB", after)
+    report(f"the same / {watched_s:g} s earlier", after / before, at_most=1.05)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        emulation(Path(folder))
+    for part in (reactions, large):
+        with tempfile.TemporaryDirectory() as folder, Testbed(Path(folder)) as testbed:
+            part(testbed)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+import collections
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import swaptree
+from support.scenarios import RESTENA, chain, demand, documents, links, waxman
+from support.testbed import run_json, save
+from swaptree._plugins.registry import registry
+from swaptree.testing import check_algorithm
+from whole_lp import whole_lp
+
+ALGORITHMS = list(registry().entries["algorithm"])
+
+
+def assert_within_limits(plan):
+    """The rules again, from the plan's JSON alone."""
+    network, document = plan.scenario.network, plan.to_dict()
+    attempts, memories = collections.Counter(), collections.Counter()
+    for tree in document["trees"]:
+        path = tree["path"]
+        assert len(set(path)) == len(path) <= network.limits.max_links + 1
+        assert sum(2.0**-depth for depth in tree["leaf_depths"]) == 1
+        assert tree["age_s"] <= network.limits.max_age_s * (1 + 1e-6)
+        assert tree["rate_hz"] >= network.limits.min_rate_hz * (1 - 1e-6)
+        for a, b, rate_hz in zip(path, path[1:], tree["attempt_rates_hz"], strict=False):
+            assert b in network.neighbours(a)
+            attempts.update({a: rate_hz, b: rate_hz})
+            memories.update(dict.fromkeys((a, b), tree.get("sublinks", 1)))
+    for left in document["residual"]:
+        node = network.nodes[left["name"]]
+        spare_hz = 1 / node.attempt_time_s - attempts[node.name]
+        assert left["attempt_rate_hz"] == pytest.approx(spare_hz, abs=1e-6 / node.attempt_time_s)
+        assert left["memories"] == node.memories - memories[node.name] >= 0
+    assert all((d["reason"] is None) == (d["rate_hz"] > 0) for d in document["demands"])
+
+
+@pytest.mark.parametrize("objective", ["total", "fair"])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@settings(max_examples=20)
+@given(document=documents(most_nodes=9, demands=3))
+def test_every_plan_keeps_the_rules(algorithm, objective, document):
+    assert_within_limits(swaptree.plan(swaptree.load(document), algorithm, objective=objective))
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_built_ins_conform(algorithm):
+    check_algorithm(algorithm, cases=15)
+
+
+def test_equal_input_gives_an_equal_plan_in_any_process(tmp_path):
+    path = save(tmp_path, {"network": {"waxman": {"nodes": 30, "demands": 5, "side_km": 40}}})
+    for flags in (["iter-opt"], ["q-cast"], ["delft-lp"], ["lp", "--objective", "fair"]):
+        first, second = (
+            run_json("plan", path, "--algorithm", *flags, env=os.environ | {"PYTHONHASHSEED": seed})
+            for seed in "12"
+        )
+        assert first["trees"] == second["trees"] != []
+
+
+@given(documents(most_nodes=8, demands=3))
+def test_iter_takes_the_fastest_tree_each_time(document):
+    scenario = swaptree.load(document)
+    find, network = registry().get("algorithm", "dp-approx").item.find, scenario.network
+    for tree in (*swaptree.plan(scenario, "iter-dpa").trees, None):
+        offers = [found.rate_hz for d in scenario.demands if (found := find(network, d))]
+        assert max(offers, default=0) == pytest.approx(tree.rate_hz if tree else 0)
+        network = network.after([tree] if tree else [])
+
+
+def test_restena_has_the_known_bound():
+    scenario = swaptree.load(RESTENA, demands=[("Ettelbruck", "Esch-sur-Alzette")])
+    assert swaptree.plan(scenario, "lp").bound_hz == pytest.approx(10.9007, abs=5e-5)
+
+
+@given(documents(most_nodes=8, demands=3))
+def test_the_bound_equals_the_whole_lp_and_the_plan_is_no_worse_than_iter(document):
+    scenario = swaptree.load(document)
+    plan, most = swaptree.plan(scenario, "lp"), scenario.network.limits.max_links
+    whole = whole_lp(scenario.network, scenario.demands, most if most < 8 else None)
+    assert plan.bound_hz == pytest.approx(whole, rel=1e-5, abs=1e-9)
+    assert swaptree.plan(scenario, "iter-dpa").rate_hz <= plan.rate_hz <= whole * (1 + 1e-6)
+
+
+def test_both_bounds_equal_the_whole_lp_at_25_nodes():
+    scenario = waxman(2, demands=5, nodes=25, side_km=40)
+    plan = swaptree.plan(scenario, "lp", objective="fair")
+    assert plan.bound_hz == pytest.approx(whole_lp(scenario.network, scenario.demands), rel=1e-5)
+    level = whole_lp(scenario.network, scenario.demands, fair=True)
+    assert plan.fair_bound_hz == pytest.approx(level, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_lp_comes_close_to_its_bound_on_the_papers_networks(seed):
+    plan = swaptree.plan(waxman(seed), "lp")
+    assert plan.rate_hz >= 0.98 * plan.bound_hz
+
+
+def test_a_price_is_what_one_percent_more_would_gain():
+    def plan(attempt_time_s):
+        nodes = [{"name": "n1", "attempt_time_s": attempt_time_s}]
+        return swaptree.plan(chain(2, nodes=nodes), "lp")
+
+    before, after = plan(50e-6), plan(50e-6 / 1.01)
+    prices = [node.price for node in before.residual]
+    assert prices == pytest.approx([0, after.bound_hz - before.bound_hz, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("width", [1, 5, 10])
+def test_q_cast_has_the_rate_of_binomial_slots(width):
+    hardware = {"memories": 20, "emission_success": 1}
+    scenario = chain(3, hardware=hardware)
+    (tree,) = swaptree.plan(scenario, "q-cast", options={"sublinks": width}).trees
+    run = swaptree.simulate(
+        scenario, seed=1, pairs=3000, algorithm="q-cast", options={"sublinks": width}
+    )
+    made = np.random.default_rng(1).binomial(
+        width, scenario.network.links[0].success, (2_000_000, 3)
+    )
+    expected_hz = made.min(axis=1).mean() * 0.4**2 / (2 * width * 50e-6)
+    assert tree.rate_hz == pytest.approx(expected_hz, rel=0.06)
+    assert run.rate_hz == pytest.approx(tree.rate_hz, rel=0.06)
+    assert run.fidelity == pytest.approx(tree.fidelity, abs=1e-9)
+
+
+def test_q_cast_says_when_its_sub_links_lack_memories():
+    plan = swaptree.plan(chain(2), "q-cast", options={"sublinks": 10})
+    assert "needs 20 memories at 'n1'" in plan.demands[0].reason
+
+
+def test_delft_lp_ignores_the_links_success_when_it_routes():
+    scenario = swaptree.load({"links": links("S-T:90 S-M:1 M-T:1"), "demands": [demand("S", "T")]})
+    trees = swaptree.plan(scenario, "delft-lp").trees
+    assert {tree.path for tree in trees} == {("S", "T")}
+    success = scenario.network.neighbours("S")["T"].success
+    assert sum(tree.rate_hz for tree in trees) == pytest.approx(20_000 * success)
+
+
+def test_options_come_from_the_scenario_and_from_python_and_are_checked():
+    scenario = chain(2, options={"q-cast": {"sublinks": "1"}})
+    assert swaptree.plan(scenario, "q-cast").trees[0].sublinks == 1
+    assert swaptree.plan(scenario, "q-cast", options={"sublinks": 5}).trees[0].sublinks == 5
+    for options, words in (
+        ({"sublink": 5}, "did you mean 'sublinks'"),
+        ({"sublinks": 3}, "1, 5, 10"),
+    ):
+        with pytest.raises(swaptree.InputError, match=words):
+            swaptree.plan(scenario, "q-cast", options=options)

@@ -1,0 +1,1 @@
+"""What several tests share: scenarios, an independent oracle, and real processes."""
