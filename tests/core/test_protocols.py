@@ -1,4 +1,4 @@
-"""The state machines against the compiled kernel, against any order of messages, and their memory."""
+"""The state machines against the kernel, under any order of messages, and within memory."""
 
 import collections
 import random

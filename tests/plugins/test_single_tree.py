@@ -69,7 +69,7 @@ def test_dp_opt_does_not_pass_a_node_twice_to_use_its_capacity_twice():
     scenario = swaptree.load(
         {
             "nodes": [{"name": "M", "attempt_time_s": 1e-3}],
-            "links": links("S-M:60 M-T:60") + [{"a": "M", "b": "X", "success": 1}],
+            "links": [*links("S-M:60 M-T:60"), {"a": "M", "b": "X", "success": 1}],
             "hardware": {"swap_success": 1},
             "limits": {"max_age_s": 100},
             "demands": [demand("S", "T")],

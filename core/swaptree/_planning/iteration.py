@@ -44,7 +44,7 @@ def one_each(network: Network, demands: Sequence[Demand], find: Find) -> list[Tr
 
 
 def _offer(network: Network, demand: Demand, seeker: Seeker) -> tuple[float, Tree] | None:
-    """A tree held to the demand's `max_rate_hz`, after its full rate, which says how cheap it is."""
+    """The best tree's full rate, which shows its cost, and that tree held to `max_rate_hz`."""
     fastest = seeker.tree(network, demand)
     held = fastest and throttled(network, fastest, demand, demand.max_rate_hz)
     return (fastest.rate_hz, held) if fastest and held else None

@@ -1,0 +1,50 @@
+"""A broken plugin is named, and harms no other."""
+
+import os
+
+import pytest
+
+from support.scenarios import RESTENA
+from support.testbed import run, run_json
+
+HOOK = """
+import swaptree
+
+@swaptree.hookimpl
+def swaptree_algorithms():
+    return [swaptree.Algorithm({name!r}, "", lambda network, demand: 1 / 0)]
+"""
+PLUGINS = {
+    "unloadable": "import a_module_that_is_missing",
+    "greedy": HOOK.format(name="dp-opt"),
+    "raising": HOOK.format(name="raising"),
+    "misspelt": HOOK.format(name="misspelt").replace("swaptree_algorithms", "swaptree_algorithm"),
+}
+PLAN = ("plan", RESTENA, "--demand", "Ettelbruck", "Esch-sur-Alzette", "--algorithm")
+
+
+@pytest.fixture(scope="module")
+def env(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plugins")
+    (folder / "broken-1.dist-info").mkdir()
+    (folder / "broken-1.dist-info/METADATA").write_text("Name: broken\nVersion: 1\n")
+    points = "".join(f"{name} = {name}\n" for name in PLUGINS)
+    (folder / "broken-1.dist-info/entry_points.txt").write_text(f"[swaptree]\n{points}")
+    for name, source in PLUGINS.items():
+        (folder / f"{name}.py").write_text(source)
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def test_the_list_of_plugins_says_what_is_wrong_with_each(env):
+    failures = {row["plugin"]: row["reason"] for row in run_json("plugins", env=env)["failures"]}
+    assert "a_module_that_is_missing" in failures.pop("'unloadable' (broken)")
+    assert "takes the algorithm name 'dp-opt'" in failures.pop("'greedy' (broken)")
+    assert "swaptree_algorithm" in failures.pop("'misspelt' (broken)")
+    assert not failures
+
+
+def test_the_others_still_work_and_an_error_names_the_plugin(env):
+    assert run_json(*PLAN, "dp-opt", env=env)["rate_hz"] == pytest.approx(6.8157, abs=5e-5)
+    assert "Plugin 'unloadable' (broken)" in run(*PLAN, "unloadable", env=env, status=2).stderr
+    words = "'iter-raising' of plugin 'raising' (broken) raised ZeroDivisionError"
+    assert words in run(*PLAN, "iter-raising", env=env, status=1).stderr
