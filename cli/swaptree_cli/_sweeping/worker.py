@@ -5,6 +5,7 @@ It answers each job twice: once when all is imported and compiled, then with the
 
 import importlib.metadata
 import json
+import logging
 import random
 import sys
 import tempfile
@@ -126,4 +127,5 @@ def _delivered(run: Run) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    logging.getLogger("swaptree").disabled = True  # A row says all that its warnings would.
     serve(Connection(int(sys.argv[1])))
