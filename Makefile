@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python
 PROTOS := $(wildcard proto/swaptree_proto/v1/*.proto)
 STUBS ?= proto
+RESULTS ?= results
 
 .PHONY: help demo install dev test lint proto proto-check faults bench paper paper-quick
 
@@ -56,3 +57,13 @@ faults: dev ## Run the long form of the fault test
 bench: dev ## Run the benchmarks
 	$(INSTALL) qns==0.2.3
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+
+# ALGORITHM=NAME adds a curve, and SCHEDULER=ADDRESS runs on a Dask cluster.
+REPRODUCE = OPENBLAS_NUM_THREADS=1 $(BIN)/python paper/reproduce.py \
+	$(ALGORITHM:%=--algorithm=%) $(SCHEDULER:%=--scheduler=%)
+
+paper: install ## Run the paper's experiments, and draw its figures into results/paper
+	$(REPRODUCE) $(RESULTS)/paper
+
+paper-quick: install ## The same with a few cases of each, into results/paper-quick
+	$(REPRODUCE) $(RESULTS)/paper-quick --quick
