@@ -1,12 +1,13 @@
 import collections
 import os
+import random
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import swaptree
-from support.scenarios import RESTENA, chain, demand, documents, links, waxman
+from support.scenarios import RESTENA, chain, demand, documents, links, random_document, waxman
 from support.testbed import run_json, save
 from swaptree._plugins.registry import registry
 from swaptree.testing import check_algorithm
@@ -148,3 +149,26 @@ def test_options_come_from_the_scenario_and_from_python_and_are_checked():
     ):
         with pytest.raises(swaptree.InputError, match=words):
             swaptree.plan(scenario, "q-cast", options=options)
+
+
+@pytest.mark.parametrize("wish", [{"max_rate_hz": 1}, {"min_fidelity": 1}])
+def test_fair_lp_is_quiet_when_no_demand_can_gain(capfd, wish):
+    document = {
+        "network": {"chain": {"links": 2}},
+        "demands": [{"source": "n0", "destination": "n2", **wish}],
+    }
+    plan = swaptree.plan(swaptree.load(document), "lp", objective="fair")
+    assert plan.rate_hz == pytest.approx(wish.get("max_rate_hz", 0), rel=1e-4)
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("seed", [18, 60, 71])
+def test_lp_installs_no_idle_tree_when_there_is_no_least_rate(seed):
+    document = random_document(random.Random(seed), demands=3)
+    plan = swaptree.plan(swaptree.load(document, overrides={"limits.min_rate_hz": 0}), "lp")
+    assert min(tree.rate_hz for tree in plan.trees) > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_link_that_passes_next_to_no_light_gives_no_warning():
+    assert not swaptree.plan(chain(3, hardware={"attenuation_db_per_km": 300})).trees

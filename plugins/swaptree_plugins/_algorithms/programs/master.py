@@ -127,6 +127,9 @@ class Master:
             for index in full:
                 self._floors[index].SetCoefficient(self._level, 0)
                 self._floors[index].SetLb(level * wanting.pop(index).weight * (1 - 1e-7))
+        if not wanting:  # Prices can be read only from a model that is solved as it stands.
+            self._level.SetUb(level)
+            self._solve()
         self._reached = level * (1 - 1e-7)
         return level
 

@@ -90,7 +90,7 @@ def select(
         rates = {
             choice: share.solution_value() * choice.fastest.rate_hz
             for choice, (share, chosen) in shares.items()
-            if chosen.solution_value() > 0.5
+            if chosen.solution_value() > 0.5 and share.solution_value() > 1e-12
         }
         return Selection(solver.Objective().Value(), rates)
 

@@ -68,9 +68,8 @@ class _Search:
         # By depth, the least root latency at which the best link of all could be there.
         depths = min(tiling.DEPTHS, max_links, len(capacities) - 1)
         reachable = self._remaining[source] <= max_links
-        self._least_s = (
-            (scales / best_hz + offsets)[:depths] * (1 - 1e-9) if reachable else scales[:0]
-        )
+        with np.errstate(over="ignore", divide="ignore"):  # A hopeless link takes for ever.
+            self._least_s = (scales / best_hz + offsets)[: depths * reachable] * (1 - 1e-9)
         self._labels = np.empty(4096 + 8 * len(capacities), tiling.LABEL)
         self.tracked = np.zeros(len(capacities), dtype=np.int64)
         self.deepest, self.aged = np.zeros(len(scales), dtype=np.int64), False
