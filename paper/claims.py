@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean, median
 
-import swaptree
-from swaptree._model.building import unthrottled
+import grasping
+
 from swaptree._scenario.schema import HARDWARE
 from swaptree_cli._sweeping.results import Row, read_results
-from swaptree_plugins._algorithms import balanced_tree
 
 PREDICTED = "predicted_rate_hz"
 Lines = Iterator[str]
@@ -87,15 +86,19 @@ def _one_tree(rows: Sequence[Row]) -> Lines:
     for links in range(2, 7):
         near = (ratio for length, ratio in pairs if round(length) == links)
         yield f"dp-approx / q-cast W=10, each network, {links} links: {_span(near)}"
-    yield f"q-cast W=1, rate: {_span(_means(rows, 'q-cast W=1', PREDICTED).values())}"
+    narrow = _means(rows, "q-cast W=1", PREDICTED).values()
+    yield f"q-cast W=1: {_span(narrow)}; under 0.001 at {sum(r < 1e-3 for r in narrow)} points"
+    yield f"shortest-path / dp-approx: {_span(_ratios(rows, 'shortest-path', 'dp-approx'))}"
     for series, own in _grouped(rows, "series").items():
         rates = _means(own, "dp-approx", "rate_hz").values()
         yield f"dp-approx against {series}: {', '.join(f'{rate:.3g}' for rate in rates)}"
 
 
 def _many_trees(rows: Sequence[Row], large: Sequence[Row]) -> Lines:
-    for label in ("iter-dpa", "iter-bal", "iter-sp"):
+    for label in ("iter-opt", "iter-dpa", "iter-bal", "iter-sp"):
         yield f"{label} / lp: {_span(_ratios(rows, label, 'lp'))}"
+        by_distance = _ratios(_where(rows, "series", "distance"), label, "lp")
+        yield f"{label} / lp against distance: {', '.join(f'{r:.2f}' for r in by_distance)}"
     rates, bounds = _means(rows, "lp", PREDICTED), _means(rows, "lp", "bound_hz")
     yield f"lp / its bound: {_span(rates[point] / bounds[point] for point in rates)}"
     yield f"iter-sp / iter-dpa: {_span(_ratios(rows, 'iter-sp', 'iter-dpa'))}"
@@ -105,19 +108,15 @@ def _many_trees(rows: Sequence[Row], large: Sequence[Row]) -> Lines:
 
 
 def _caleffi(rows: Sequence[Row]) -> Lines:
-    for density, own in _grouped(rows, "network.waxman.density").items():
+    for longest_km, own in _grouped(rows, "network.waxman.max_link_km").items():
+        where = f"density {own[0]['network.waxman.density']}, links to {longest_km} km"
         for label in ("dp-opt", "dp-approx", "balanced-tree"):
-            ratios = _ratios(own, label, "caleffi", PREDICTED)
-            yield f"density {density}, {label} / caleffi: {_span(ratios)}"
+            yield f"{where}, {label} / caleffi: {_span(_ratios(own, label, 'caleffi', PREDICTED))}"
         pairs = _paired(own, "dp-opt", "caleffi")
-        yield f"density {density}, mean of each network's ratio: {fmean(r for _, r in pairs):.3g}"
-        short = fmean(round(links) <= 2 for links, _ in pairs)
-        yield f"density {density}, share of trees with 1 or 2 links: {short:.3g}"
-    for low, high in ((1, 2), (3, 4), (5, 14)):
-        pairs = _paired(rows, "dp-opt", "caleffi")
-        if ratios := [ratio for links, ratio in pairs if low <= round(links) <= high]:
-            figures = f"{_span(ratios)}, mean {fmean(ratios):.3g}"
-            yield f"dp-opt / caleffi, each network, {low} to {high} links: {figures}"
+        for low, high in ((1, 14), (1, 2), (5, 14)):
+            if ratios := [ratio for links, ratio in pairs if low <= round(links) <= high]:
+                figures = f"{_span(ratios)}, mean {fmean(ratios):.3g}, {len(ratios)} cases"
+                yield f"{where}, dp-opt / caleffi, each tree of {low} to {high} links: {figures}"
     for label in ("dp-opt", "caleffi"):
         yield f"{label}, each planning time: {_span(_values(rows, label, 'planning_s'))}"
 
@@ -176,29 +175,10 @@ def _throttling(rows: Sequence[Row]) -> Lines:
     one, many = _grouped(rows, "network.waxman.demands").values()
     for own, label in ((one, "dp-approx"), (many, "iter-bal")):
         yield f"{label} / unthrottled: {_span(_ratios(own, label, f'{label}, unthrottled'))}"
-
-    def find(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
-        tree = balanced_tree.find(network, demand)
-        return tree and unthrottled(network, tree)
-
-    def solve(
-        network: swaptree.Network, demands: Sequence[swaptree.Demand], objective: str
-    ) -> swaptree.Solution:
-        return swaptree.Solution(swaptree.iterate(network, demands, find))
-
-    # No built-in algorithm wastes attempts in this way, so no sweep can hold it.
-    grasping = swaptree.Algorithm("grasping", "each tree takes all it can", find, solve)
-    ratios = []
-    for swap_success, own in _grouped(many, "hardware.swap_success").items():
-        cases, rates = _where(own, "label", "iter-bal"), []
-        for case in cases:
-            waxman = {"demands": case["demands_asked"], "seed": case["seed"]}
-            document = {"network": {"waxman": waxman}, "hardware": {"swap_success": swap_success}}
-            settings = {"seed": int(case["seed"]), "pairs": int(case["pairs"])}
-            run = swaptree.simulate(swaptree.load(document), algorithm=grasping, **settings)
-            rates.append(run.rate_hz)
-        ratios.append(fmean(_values(cases, "iter-bal", "rate_hz")) / fmean(rates))
-    yield f"iter-bal / unthrottled before the next tree is planned: {_span(ratios)}"
+    greedy = [*many, *map(grasping.row_for, _where(many, "label", "iter-bal"))]
+    for column in ("rate_hz", PREDICTED):
+        ratios = _ratios(greedy, "iter-bal", grasping.NAME, column)
+        yield f"iter-bal / {grasping.NAME}, {column}: {_span(ratios)}"
 
 
 def _fairness(rows: Sequence[Row]) -> Lines:

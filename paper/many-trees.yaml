@@ -25,5 +25,6 @@ algorithms:
      set: {limits.min_rate_hz: 0, hardware.memories: 20}}
   - {name: q-cast, label: q-cast W=5, options: {sublinks: 5}, set: {limits.min_rate_hz: 0}}
   - {name: delft-lp, set: {limits.min_rate_hz: 0}}
+  - iter-opt  # Not the paper's. It shows how much of the gap to lp comes from halving nodes.
 seeds: 10
 simulate: {pairs: 2000, duration_s: 200}

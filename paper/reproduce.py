@@ -3,7 +3,7 @@
 import csv
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import claims
@@ -12,7 +12,7 @@ import click
 from swaptree import SwaptreeError, parse_document
 from swaptree._plugins.registry import registry
 from swaptree_cli._main import swaptree
-from swaptree_cli._sweeping.results import read_results
+from swaptree_cli._sweeping.results import Row, read_results
 
 HERE = Path(__file__).parent
 WITH_MANY_TREES = ("many-trees", "large-networks", "fairness")
@@ -33,6 +33,9 @@ FIGURES: dict[str, tuple[str, Sequence[str], Sequence[str]]] = {
     "many-trees-and-waitless": ("many-trees", (), PREDICTED),
     "large-networks": ("large-networks", (), ("--log=y",)),
     "caleffi": ("caleffi", (), ()),
+    "one-tree-relative": ("one-tree-relative", ONE, ("--y=share_of_best", "--log=none")),
+    "many-trees-relative": ("many-trees-relative", MANY, ("--y=share_of_best", "--log=none")),
+    "caleffi-relative": ("caleffi-relative", (), ("--y=share_of_best", "--log=none")),
     "chains-rate": ("chains", DOUBLED, (*CHAINS, "--log=none")),
     "chains-fidelity": ("chains", DOUBLED, (*CHAINS, "--y=fidelity")),
     "reach": ("longest", (), ("--y=network.chain.total_km", "--log=xy")),
@@ -55,12 +58,16 @@ def reproduce(folder: Path, quick: bool, added: Sequence[str], scheduler: str | 
     forms = {"many": [_many_tree_form(name) for name in added], "one": list(added)}
     for name in SWEEPS:
         file = _cut_down(name, folder) if quick else HERE / f"{name}.yaml"
-        flags = [f"--algorithm={a}" for a in forms["many" if name in WITH_MANY_TREES else "one"]]
+        own = forms["many" if name in WITH_MANY_TREES else "one"]
+        _forget(folder / f"{name}.csv", own)
+        flags = [f"--algorithm={label}" for label in own]
         flags += [f"--scheduler={scheduler}"] if scheduler else []
         _swaptree("sweep", file, "--out", folder / f"{name}.csv", *flags)
     _keep_longest(folder / "reach.csv", folder / "longest.csv")
+    for name, best in (("one-tree", "dp-opt"), ("many-trees", "lp"), ("caleffi", "dp-opt")):
+        _relate(folder / f"{name}.csv", best, folder / f"{name}-relative.csv")
     for figure, (name, labels, others) in FIGURES.items():
-        own = forms["many" if name in WITH_MANY_TREES else "one"]
+        own = forms["many" if name.startswith(WITH_MANY_TREES) else "one"]
         flags = [f"--where=label={label}" for label in (*labels, *own) if labels]
         kinds = ("png",) if quick else ("png", "pdf")
         flags += [f"--out={folder / figure}.{kind}" for kind in kinds]
@@ -92,15 +99,42 @@ def _cut_down(name: str, folder: Path) -> Path:
     return folder / f"{name}.json"
 
 
+def _forget(path: Path, labels: Sequence[str]) -> None:
+    """An algorithm that is being worked on may have changed since its rows were written."""
+    if labels and path.exists():
+        columns, rows = read_results(path)
+        _write(path, columns, (row for row in rows if row["label"] not in labels))
+
+
 def _keep_longest(source: Path, target: Path) -> None:
     """For each coherence time, algorithm and seed, the row of the longest chain that has a tree."""
-    rows = sorted(read_results(source)[1], key=lambda row: float(row["network.chain.total_km"]))
+    columns, rows = read_results(source)
+    rows.sort(key=lambda row: float(row["network.chain.total_km"]))
     served = (row for row in rows if row["demands_served"] == "1")
     longest = {(row["limits.max_age_s"], row["label"], row["seed"]): row for row in served}
-    with target.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
+    _write(target, columns, longest.values())
+
+
+def _relate(source: Path, best: str, target: Path) -> None:
+    """Each rate over that of `best` on the same network, which takes the network's luck out."""
+    columns, rows = read_results(source)
+    rates = {
+        (row["label"], row["point"], row["seed"]): float(row["predicted_rate_hz"] or 0)
+        for row in rows
+    }
+    for row in rows:
+        if most := rates.get((best, row["point"], row["seed"])):
+            row["share_of_best"] = str(rates[row["label"], row["point"], row["seed"]] / most)
+    _write(target, [*columns, "share_of_best"], rows)
+
+
+def _write(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    draft = path.with_suffix(".draft")
+    with draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(longest.values())
+        writer.writerows(rows)
+    draft.replace(path)
 
 
 if __name__ == "__main__":

@@ -64,6 +64,11 @@ def test_a_mistake_is_named_and_no_results_file_is_made(tmp_path, change, words)
     assert not (tmp_path / "r.csv").exists()
 
 
+def test_aliases_cannot_blow_a_small_file_up(tmp_path):
+    (tmp_path / "s.yaml").write_text(f"scenario: &a {'x' * 10**5}\nseeds: [{'*a, ' * 10**4}]")
+    assert "aliases expand" in refusal(tmp_path / "s.yaml", "--out", tmp_path / "r.csv")
+
+
 def test_a_mistake_exits_with_status_2(tmp_path):
     command = ("sweep", save(tmp_path, GOOD), "--out", tmp_path / "r.csv", "--json")
     done = run(*command, "--algorithm", "mine", status=2)

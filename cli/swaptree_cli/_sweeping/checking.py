@@ -25,14 +25,15 @@ def check(sweep: Sweep) -> None:
                 registry().get("algorithm", curve.planning["algorithm"])
                 if both := curve.overrides.keys() & set(sweep.keys):
                     raise InputError(f"set: {min(both)} is also varied")
-        trials = list(_trials(sweep))
+        trials, asked = list(_trials(sweep)), False
         with following("checking") as report:
             for index, (values, curve) in enumerate(trials):
                 scenario = _tried(sweep, values, curve)
+                asked = asked or bool(scenario.demands or scenario.events)
                 for note in () if index else scenario.notes:
                     logging.getLogger("swaptree").warning("%s: %s", sweep.path, note)
                 report(index / len(trials), f"{index:,} of {len(trials):,} settings")
-        if not scenario.demands and not scenario.events:
+        if not asked:
             raise InputError("scenario: it has no demands")
 
 

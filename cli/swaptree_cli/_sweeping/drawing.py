@@ -1,6 +1,7 @@
 """Drawing a chart so that it reads in print, also without colour."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from swaptree_cli._sweeping.curves import Chart, Panel, number
 _MARKERS = "osD^vPX<>*h"
 _DASHES = ("-", "--", "-.", ":")
 _WIDE = 100  # Means that span more than this factor get a logarithmic axis.
+_GAP = (math.nan,) * 3
 _UNITS = {"s": "s", "km": "km", "hz": "1/s"}
 _TITLES = {
     "label": "algorithm",
@@ -35,9 +37,9 @@ def draw(chart: Chart, log: str | None) -> Figure:
     down = math.ceil(count / across)
     width_in = max(3.2 * across, 4.6)
     entries = _legend(chart)
-    widest_pt = max(width_of(str(entry.get_label())) for entry in entries) + 55
-    legend_columns = max(min(int(width_in * 72 / widest_pt), len(entries)), 1)
-    legend_in = 0.2 * math.ceil(len(entries) / legend_columns)
+    widest_pt = max(width_of(str(entry.get_label())) for entry in entries) + 42
+    legend_rows = math.ceil(len(entries) / max(int(width_in * 72 / widest_pt), 1))
+    legend_columns, legend_in = math.ceil(len(entries) / legend_rows), 0.2 * legend_rows
     figure = Figure(figsize=(width_in, 2.6 * down + 0.3 + legend_in), layout="constrained")
     means = [e.mean for p in chart.panels for curve in p.curves.values() for e in curve.values()]
     log_y = _is_wide(means) if log is None else "y" in log
@@ -48,7 +50,8 @@ def draw(chart: Chart, log: str | None) -> Figure:
             axes.set_ylabel(_y_title(chart.measures))
     # Labels are passed apart, or matplotlib would hide one that starts with an underscore.
     labels = [str(entry.get_label()) for entry in entries]
-    figure.legend(entries, labels, loc="outside lower center", ncols=legend_columns, handlelength=3)
+    spacing = {"handlelength": 2.8, "columnspacing": 1, "handletextpad": 0.5}
+    figure.legend(entries, labels, loc="outside lower center", ncols=legend_columns, **spacing)
     return figure
 
 
@@ -99,12 +102,12 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, log: str | None, log_y: 
     positive = [mean for mean in means if mean > 0]
     log_y = log_y and bool(positive)
     for (label, measure), curve in panel.curves.items():
-        look, ticks = _look(chart, label, measure), sorted(curve, key=places.__getitem__)
+        look, ticks = _look(chart, label, measure), sorted(places, key=places.__getitem__)
         x = [places[tick] for tick in ticks]
-        shown = [curve[t] if curve[t].mean > 0 or not log_y else (math.nan,) * 3 for t in ticks]
-        mean, low, high = zip(*shown, strict=True)
+        shown = {tick: found for tick, found in curve.items() if found.mean > 0 or not log_y}
+        mean, low, high = zip(*(shown.get(tick, _GAP) for tick in ticks), strict=True)
         if numeric and len(x) > 1:
-            axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+            axes.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
         else:
             x = [place + _dodge(chart, panel, label, numeric) for place in x]
             axes.vlines(x, low, high, color=look["color"], linewidth=1.3)
@@ -117,7 +120,7 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, log: str | None, log_y: 
         _plain_logarithms(axes.yaxis, positive)
     elif means and 0 <= min(means) < max(means) / 2:
         axes.set_ylim(bottom=0)
-    axes.set_title(short(panel.title, 44))
+    axes.set_title(textwrap.fill(short(panel.title, 100), 36))
     axes.set_xlabel(_title(panel.x))
     axes.grid()
 

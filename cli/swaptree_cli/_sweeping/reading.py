@@ -1,6 +1,7 @@
 """Reading a sweep file."""
 
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -95,12 +96,23 @@ def read_sweep(path: Path, added: Sequence[str] = ()) -> Sweep:
 def _document(path: Path) -> dict[str, Any]:
     text = read_text(path)
     within(len(text), MAX_CHARACTERS, "characters")
-    document = parse_document(text)
+    document = _parsed(text)
     if not isinstance(document, dict):
         raise InputError("this is not a sweep file, which has the keys scenario and algorithms")
     version = validated(_Count, document.get("version", VERSION), "version")
     if version > VERSION:
         raise InputError(f"version: {version} is newer than this swaptree reads; upgrade swaptree")
+    return document
+
+
+def _parsed(text: str) -> Any:
+    """The document is written out for its digest and for workers, which repeats every alias."""
+    document = parse_document(text)
+    if "*" in text:
+        most = 10 * max(len(text), MAX_CHARACTERS)
+        lengths = itertools.accumulate(map(len, json.JSONEncoder().iterencode(document)))
+        if any(length > most for length in lengths):
+            raise InputError(f"aliases expand to more than {most:,} characters")
     return document
 
 
@@ -128,7 +140,7 @@ def _scenario(given: Any, folder: Path) -> dict[str, Any]:
         return {"network": given}
     with naming(given):
         text = read_text(folder / given)
-        document = None if sources.reader_for(folder / given, text) else parse_document(text)
+        document = None if sources.reader_for(folder / given, text) else _parsed(text)
     if not isinstance(document, dict):
         return {"network": given}
     document.pop("$schema", None)
@@ -139,8 +151,12 @@ def _scenario(given: Any, folder: Path) -> dict[str, Any]:
 def _series(spec: Mapping[str, Any]) -> dict[str, list[Axis]]:
     """Each series is a grid of its own keys and those under `vary`."""
     shared, named = spec.get("vary", {}), spec.get("series") or {"": {}}
-    count = sum(len(values) for grid in named.values() for values in (grid | shared).values())
-    within(count + len(named) - 1, MAX_VALUES, "values to vary")
+
+    def size(grid: _Grid) -> int:
+        return sum(len(values) * len(keys.split(",")) for keys, values in grid.items())
+
+    count = sum(size(grid) for grid in named.values()) + len(named) * size(shared)
+    within(max(count, len(named)), MAX_VALUES, "values to vary")
     series = {}
     for name, grid in named.items():
         series[name] = _axes(grid, f"series.{name}") + _axes(shared, "vary")
@@ -157,14 +173,13 @@ def _axes(grid: _Grid, where: str) -> list[Axis]:
         with naming(f"{where}: {written[:200] if written.isprintable() else repr(written)}"):
             if not all(re.fullmatch(r"[a-z][\w.\[\]-]*", key) for key in keys) or "version" in keys:
                 raise InputError("must be a scenario key, such as hardware.swap_success")
-            if len(set(keys)) < len(keys):
-                raise InputError("names a key twice")
+            _refuse_repeats(keys)
             if not values:
                 raise InputError("needs at least one value")
             steps = values if len(keys) > 1 else [[value] for value in values]
             if not all(isinstance(step, list) and len(step) == len(keys) for step in steps):
                 raise InputError(f"each value must be a list of {len(keys)}, one for each key")
-            _refuse_repeats([", ".join(map(cell, step)) for step in steps])
+            _refuse_repeats([", ".join(map(str, step)) for step in steps])
         axes.append([dict(zip(keys, step, strict=True)) for step in steps])
     return axes
 
