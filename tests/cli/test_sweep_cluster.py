@@ -1,6 +1,8 @@
 """Sweeps on a real Dask scheduler with two worker processes, all on loopback."""
 
 import json
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -78,6 +80,10 @@ def test_a_cluster_gives_the_local_rows_even_if_it_loses_a_worker_or_its_schedul
     eventually(lambda: ended(process))
 
     (tmp_path / "links.csv").write_text(links)
+    sweeping, process = stuck("lost.csv")
+    sweeping.send_signal(signal.SIGINT)
+    assert sweeping.wait(200) == 130
+    eventually(lambda: ended(process))
     sweeping, _ = stuck("lost.csv")
     scheduler.kill()
     assert sweeping.wait(200) == 1
@@ -85,6 +91,16 @@ def test_a_cluster_gives_the_local_rows_even_if_it_loses_a_worker_or_its_schedul
     assert len(rows(tmp_path / "lost.csv")) < 36
     run(*command, tmp_path / "lost.csv", env=environment)
     assert untimed(tmp_path / "lost.csv") == expected
+
+
+def test_a_worker_that_lacks_a_plugin_stops_the_sweep_and_leaves_no_row(tmp_path, cluster):
+    environment = with_plugins(tmp_path / "here")
+    shutil.rmtree(tmp_path / "site")
+    sweep = save(tmp_path, {"scenario": {"network": {"chain": {}}}, "algorithms": ["least-loss"]})
+    flags = ("--out", tmp_path / "r.csv", "--scheduler", cluster[0])
+    done = run("sweep", sweep, *flags, env=environment, status=1)
+    assert "cannot run this sweep: unknown algorithm 'least-loss'" in done.stderr
+    assert rows(tmp_path / "r.csv") == []
 
 
 def test_a_scheduler_that_cannot_be_reached_is_named(tmp_path):

@@ -116,6 +116,13 @@ def test_a_torn_header_is_written_again(tmp_path):
     assert header.startswith("version,sweep,point,") and ",ok," in row
 
 
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:x", "udp://127.0.0.1:1"])
+def test_a_malformed_scheduler_address_is_refused(tmp_path, address):
+    pytest.importorskip("distributed")
+    flags = ("--out", tmp_path / "r.csv", "--scheduler", address)
+    assert "HOST:PORT" in run("sweep", save(tmp_path, GOOD), *flags, status=2).stderr
+
+
 def test_without_dask_the_error_names_the_extra(tmp_path):
     program = "import sys; sys.modules['distributed'] = None; import swaptree_cli.__main__"
     flags = ["--out", tmp_path / "r.csv", "--scheduler", "127.0.0.1:1"]

@@ -1,5 +1,6 @@
 """Running jobs on a Dask cluster. Each of its threads drives a worker process of ours."""
 
+import asyncio
 import contextlib
 import functools
 import logging
@@ -34,22 +35,17 @@ def _close(token: str) -> None:
 def cluster(address: str) -> Iterator[Venue]:
     client, token = _connect(address), uuid.uuid4().hex
 
-    def submit(job: Job) -> Future[Outcome]:
-        outcome: Future[Outcome] = Future()
-
-        def settle(task: Any) -> None:
-            try:
-                outcome.set_result(task.result())
-            except BaseException as error:
-                outcome.set_exception(_failure(address, error))
-
+    async def outcome(job: Job) -> Outcome:
         try:
             # Inside a partial, Dask does not search the job for tasks.
             call = functools.partial(_run, token, job)
-            client.submit(call, key=f"swaptree-{uuid.uuid4().hex}").add_done_callback(settle)
-        except Exception as error:
+            return dict(await client.submit(call, key=f"swaptree-{uuid.uuid4().hex}"))
+        except (Exception, asyncio.CancelledError) as error:
             raise _failure(address, error) from None
-        return outcome
+
+    def submit(job: Job) -> Future[Outcome]:
+        # On the client's own loop: a thread that waits for a result hangs once the client closes.
+        return asyncio.run_coroutine_threadsafe(outcome(job), client.loop.asyncio_loop)
 
     try:
         threads = sum(client.nthreads().values())
@@ -70,13 +66,21 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'swaptree[cluster]'") from None
     # Whatever matters reaches the user as one error of ours.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     warnings.filterwarnings("ignore", module="distributed")
+    # A client that fails on a malformed address takes long to close, so check that first.
+    try:
+        port = distributed.comm.get_address_host_port(address)[1]
+    except (ValueError, NotImplementedError):
+        port = 0
+    if not 0 < port < 2**16:
+        raise InputError(f"--scheduler {address}: write it as HOST:PORT or tls://HOST:PORT")
+    if address.startswith("tls:") and not distributed.Security().tls_ca_file:
+        raise InputError(f"--scheduler {address}: Dask's configuration names no TLS certificates")
     try:
         return distributed.Client(address, timeout=_CONNECTING_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address}: {error}") from None
     except Exception as error:
         raise SwaptreeError(f"cannot reach the Dask scheduler at {address}: {error}") from None
 
