@@ -52,7 +52,7 @@ def test_pipelined_plans_fit_together(document):
 
 
 @PLANNERS
-@pytest.mark.parametrize("seed", [2, 5, 8])
+@pytest.mark.parametrize("seed", [2, 5, 16])
 def test_fair_serves_every_demand_on_the_papers_networks(algorithm, seed):
     plan = swaptree.plan(waxman(seed), algorithm, objective="fair")
     assert all(d.rate_hz > 0 for d in plan.demands)

@@ -166,7 +166,7 @@ class Master:
         return list(pricing(Prices(prices.nodes + trace, prices.demands)))
 
     def _solve(self) -> None:
-        """GLOP is fastest from its last answer. Where that fails it starts again, with more care."""
+        """GLOP is fastest from its last answer. If that fails it starts again, with more care."""
         status, afresh = self._solver.Solve(), pywraplp.MPSolverParameters()
         afresh.SetIntegerParam(afresh.INCREMENTALITY, afresh.INCREMENTALITY_OFF)
         for settings in ("", "use_dual_simplex: true", "change_status_to_imprecise: false"):

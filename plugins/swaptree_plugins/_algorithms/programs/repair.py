@@ -21,6 +21,7 @@ from swaptree_plugins._algorithms.programs.selection import Choice, Selection, s
 _ROUNDS = 16
 _SPARE = 40  # The LP's unused columns that a round tries, after one that gained nothing.
 _PATIENCE = 4  # Rounds in a row that may gain nothing.
+_FAR, _EFFORT = 0.91, 3  # A plan below this share of its aim gets this many times both.
 
 
 def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree]) -> list[Column]:
@@ -68,8 +69,10 @@ class Repair:
         gains = {column: master.gain(column, prices) for column in master.columns}
         spare = sorted(filter(self._choice, gains), key=lambda column: -gains[column])
         failures, recent = 0, list[Column]()
-        for turn in range(_ROUNDS):
-            if not best.rates or best.value >= enough or failures == _PATIENCE:
+        for turn in range(_EFFORT * _ROUNDS):
+            effort = _EFFORT if best.value < _FAR * enough else 1
+            spent = failures >= effort * _PATIENCE or turn >= effort * _ROUNDS
+            if not best.rates or best.value >= enough or spent:
                 break
             older, recent = recent, self._further(best, pricing, prices, failures)
             some = spare[turn % _PATIENCE :: _PATIENCE][:_SPARE] if failures else []
@@ -97,6 +100,10 @@ class Repair:
             found += narrow.offers(pricing, Prices(nodes, anything))
         if full.any():
             found += narrow.offers(pricing, Prices(nodes + 10 * nodes.max() * full, anything))
+        if failures >= _PATIENCE:  # The same prices would only give the same trees again.
+            for factors in np.random.default_rng(failures).lognormal(size=(3, len(nodes))):
+                shaken = (tight + prices.nodes) / 2 * factors
+                found += narrow.offers(pricing, Prices(shaken, anything))
         return found
 
     def _installed(self, selection: Selection) -> list[Tree]:

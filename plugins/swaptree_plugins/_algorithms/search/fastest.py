@@ -75,7 +75,7 @@ class _Search:
         self.deepest, self.aged = np.zeros(len(scales), dtype=np.int64), False
 
     def between(self, low_s: float, high_s: float) -> tuple[list[int], list[int], float] | None:
-        """The walk, depths and latency of the fastest, which is known to be no less than `low_s`."""
+        """The walk, depths and latency of the fastest, which is known to be at least `low_s`."""
         if len(self._least_s) < 2:
             return None
         probe_s, best, closing = low_s * (1 + 1e-10) or high_s, None, False
