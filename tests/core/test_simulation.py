@@ -8,6 +8,7 @@ import pytest
 import swaptree
 from support.scenarios import RESTENA, ROOT, chain, demand, links
 from support.testbed import rows
+from swaptree._running.statistics import student_t
 
 NO_CUTOFF = {"max_age_s": 1e9}
 IDEAL = {"swap_time_s": 0, "classical_latency_s": 0, "emission_success": 1}
@@ -180,3 +181,10 @@ def test_perfect_hardware_delivers_perfect_pairs_on_every_step():
     document = {"links": links("A-B:0 B-C:0"), "hardware": hardware | {"depolarizing_rate_hz": 0}}
     result = swaptree.simulate(swaptree.load(document, demands=[("A", "C")]), 1.00005)
     assert (result.pairs, result.fidelity) == (10_000, 1)
+
+
+@pytest.mark.parametrize(
+    ("freedom", "tabulated"), [(1, 12.706), (2, 4.303), (3, 3.182), (4, 2.776), (30, 2.042)]
+)
+def test_students_t_has_its_tabulated_values(freedom, tabulated):
+    assert student_t(freedom) == pytest.approx(tabulated, abs=0.005)

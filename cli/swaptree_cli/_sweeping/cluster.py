@@ -64,7 +64,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'swaptree[cluster]'") from None
+        raise InputError("--scheduler needs swaptree[cluster]: pip install distributed") from None
     # Whatever matters reaches the user as one error of ours.
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logger = logging.getLogger(name)

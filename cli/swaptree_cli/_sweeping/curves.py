@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from swaptree._errors import InputError, unknown
-from swaptree._running.statistics import _student
+from swaptree._running.statistics import student_t
 from swaptree._scenario.bounds import within
 from swaptree_cli._sweeping.results import Row, plain_text, varied_keys
 
@@ -55,7 +55,7 @@ def number(text: str) -> float | None:
 def estimate(values: Sequence[float]) -> Estimate:
     mean, half = statistics.fmean(values), 0.0
     if len(values) > 1:
-        half = _student(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
+        half = student_t(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
     return Estimate(mean, max(mean - half, 0.0) if min(values) >= 0 else mean - half, mean + half)
 
 

@@ -17,15 +17,18 @@ _GAP_STEP = 0.01  # The width of a bin of waiting times, in their logarithm.
 _GAP_BINS = 5000
 
 
-def _student(freedom: int) -> float:
+def student_t(freedom: int) -> float:
     """The 97.5% point of Student's t, by its expansion about the normal one."""
     if freedom == 1:
         return math.tan(math.pi * 0.475)
+    if freedom == 2:
+        return 0.95 * math.sqrt(2 / (1 - 0.95**2))
     z = NormalDist().inv_cdf(0.975)
     terms = (
         (z**3 + z) / 4,
         (5 * z**5 + 16 * z**3 + 3 * z) / 96,
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
 
@@ -68,7 +71,7 @@ class Sample:
         batches = whole[: len(whole) // size * size].reshape(-1, size).sum(axis=1)
         spread = NormalDist().inv_cdf(0.975) ** 2
         if len(batches) >= 8 and batches.any():
-            spread = _student(len(batches) - 1) ** 2 * float(batches.var(ddof=1) / batches.mean())
+            spread = student_t(len(batches) - 1) ** 2 * float(batches.var(ddof=1) / batches.mean())
         centre, span_s = self.pairs + spread / 2, end_s - start_s
         half = math.sqrt(spread * self.pairs + spread**2 / 4)
         return self.pairs / span_s, (max(centre - half, 0.0) / span_s, (centre + half) / span_s)
@@ -79,7 +82,7 @@ class Sample:
         if batches < 2 or mean is None:
             return None
         squares = float(((sums - mean * pairs) ** 2).sum()) * batches / (batches - 1)
-        half = _student(batches - 1) * math.sqrt(squares) / self.pairs
+        half = student_t(batches - 1) * math.sqrt(squares) / self.pairs
         return max(mean - half, 0.0), min(mean + half, 1.0)
 
 
