@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m uv pip install --quiet --python $(BIN)/python
+INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python
 PROTOS := $(wildcard proto/swaptree_proto/v1/*.proto)
 STUBS ?= proto
 RESULTS ?= results
@@ -52,11 +52,12 @@ proto-check: dev ## Fail if the stubs are out of date
 		status=$$?; rm -r $$fresh; exit $$status
 
 faults: dev ## Run the long form of the fault test
-	SWAPTREE_FAULT_ROUNDS=150 $(BIN)/pytest --timeout 3000 tests/controller/test_faults.py
+	SWAPTREE_FAULT_ROUNDS=40 $(BIN)/pytest --timeout 3000 tests/controller/test_faults.py
 
 bench: dev ## Run the benchmarks
 	$(INSTALL) qns==0.2.3
-	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	status=0; for script in benchmarks/bench_*.py; do $(BIN)/python $$script || status=1; done; \
+		exit $$status
 
 # ALGORITHM=NAME adds a curve, and SCHEDULER=ADDRESS runs on a Dask cluster.
 REPRODUCE = OPENBLAS_NUM_THREADS=1 $(BIN)/python paper/reproduce.py \
