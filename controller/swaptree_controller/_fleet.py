@@ -250,7 +250,7 @@ class Fleet:
             try:
                 for reply in replies:
                     await context.write(reply)
-            except Exception:  # gRPC has no public type for a write to a stream that has ended.
+            except grpc.aio.BaseError:  # The stream has ended.
                 return
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(1.0):

@@ -1,5 +1,6 @@
 """Serving a service so that every failure becomes a clear status."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
@@ -74,6 +75,8 @@ def _guarded(
                     grpc.StatusCode.PERMISSION_DENIED, "this needs a client's certificate"
                 )
             return await method(requests(context) if streaming else kind.FromString(data), context)
+        except grpc.aio.InternalError:  # A write to a caller that has hung up.
+            raise asyncio.CancelledError from None
         except DecodeError:
             code, words = grpc.StatusCode.INVALID_ARGUMENT, f"this is not a {kind.DESCRIPTOR.name}"
         except Refused as error:

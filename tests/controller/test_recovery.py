@@ -156,6 +156,13 @@ def test_a_stalled_client_holds_up_nobody_and_costs_no_memory(testbed):
         # Queued for ten clients, the pairs between the two counts would take over 40 MB.
         assert sizes[1] - sizes[0] < 15 * 2**20
         assert next(calls[0]).deliveries[0].sequence == 1
+    for _ in range(30):  # To hang up in the middle of a write is no error of the controller's.
+        with grpc.insecure_channel(testbed.address, options) as channel:
+            stub = controller_pb2_grpc.ControllerServiceStub(channel)
+            calls = [stub.StreamDeliveries(api.StreamDeliveriesRequest()) for _ in range(5)]
+            next(calls[-1])
+    client.network()
+    assert '"level": "error"' not in testbed.log("controller")
 
 
 def test_a_full_disk_stops_the_controller_clearly_and_loses_nothing(testbed):
