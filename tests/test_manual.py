@@ -69,7 +69,8 @@ def test_the_tutorial(shell, tmp_path):
 
 @pytest.mark.parametrize("page", ["python", "plugins"])
 def test_the_python_on_a_page(shell, page):
-    shown = shell(script(block for block in blocks(f"docs/{page}.md") if block[0] == "python"))
+    code = "".join(text for language, text in blocks(f"docs/{page}.md") if language == "python")
+    shown = shell(script([("python", code)]))
     assert float(shown.split()[0]) > 1
 
 

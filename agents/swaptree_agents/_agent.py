@@ -138,7 +138,8 @@ class Agent:
                 raise _FINAL[code](f"the controller refused this agent: {words}")
             if complaint != code:
                 complaint = code
-                _log.warning("no controller", extra={"controller": controller, "cause": words})
+                cause = f"{self._security.advice()} ({words})"
+                _log.warning("no controller", extra={"controller": controller, "cause": cause})
             await asyncio.sleep(0.25)
 
     async def _attend(self, call: Any, hello: agent_pb2.Hello) -> bool:

@@ -51,7 +51,7 @@ class Station:
             if short := [node for node, rest in after.items() if rest[0] < 0 or rest[1] < 0]:
                 self.refuse(name, f"{short[0]} has too few attempts or memories left", short[0])
             elif name not in self.host.jobs and wanted.HasField("start_s"):
-                self.refuse(name, "its state was lost when an agent restarted")
+                self.refuse(name, "its state was lost when an agent restarted or changed back end")
             else:
                 left |= after
                 if name not in self.host.jobs:

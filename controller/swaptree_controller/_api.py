@@ -16,7 +16,7 @@ from swaptree._scenario import schema
 from swaptree._scenario.scenario import checked_demand, known_link
 from swaptree._scenario.validation import validated
 from swaptree_controller import _store
-from swaptree_controller._controller import Controller, off_loop
+from swaptree_controller._controller import Controller, explained, off_loop
 from swaptree_controller._ledger import MAX_DEMANDS, Request
 from swaptree_proto import _wire
 from swaptree_proto._serving import Context, Refused
@@ -168,12 +168,13 @@ class Api:
             None if request.algorithm else own.options,
             own.throttled,
         )
-        network = self._controller.network()
+        network, missing = self._controller.network(), self._controller.missing()
 
         def preview() -> api.PreviewPlanResponse:
             solution = planner.solve(network, demands)
+            outlook = explained(planner, network, demands, solution.trees, missing)
             return api.PreviewPlanResponse(
-                demands=map(_view, demands, planner.outlook(network, demands, solution.trees)),
+                demands=map(_view, demands, outlook.values()),
                 trees=map(_wire.tree_to, solution.trees),
                 rate_hz=sum(tree.rate_hz for tree in solution.trees),
                 bound_hz=solution.bound_hz,

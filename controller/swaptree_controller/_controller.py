@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import TypeVar
@@ -36,6 +36,7 @@ Result = TypeVar("Result")
 
 _GATHER_S = 0.02  # Changes that come together are planned together.
 
+_UNREACHABLE = "is left out, because its trees keep breaking: check that agents can reach it"
 _log = logging.getLogger("swaptree.controller")
 
 
@@ -57,6 +58,25 @@ async def off_loop(work: Callable[[], Result]) -> Result:
 def _nodes(names: Collection[str]) -> str:
     first = next(iter(names))
     return f"node {first}" + (f" (with {len(names) - 1} more)" if len(names) > 1 else "")
+
+
+def explained(
+    planner: Planner,
+    network: Network,
+    demands: Sequence[Demand],
+    trees: Sequence[Tree],
+    missing: Mapping[str, str],
+) -> dict[str, PlannedDemand]:
+    """The planner's outlook, with reasons that name the nodes whose agents are missing."""
+    outlook = {}
+    for view in planner.outlook(network, demands, trees):
+        if gone := [node for node in (view.source, view.destination) if node in missing]:
+            view = replace(view, reason=f"node {gone[0]} {missing[gone[0]]}")
+        elif missing and (view.reason or "").startswith("no path"):
+            cause = next(iter(missing.values()))
+            view = replace(view, reason=f"{view.reason}; {_nodes(missing)} {cause}")
+        outlook[view.id] = view
+    return outlook
 
 
 class Controller:
@@ -100,11 +120,16 @@ class Controller:
     def caught_up(self) -> bool:
         return not self._reasons and not self._planning
 
+    def missing(self) -> dict[str, str]:
+        """The nodes that are left out for want of a working agent, each with the cause."""
+        absent = self.scenario.network.nodes.keys() - self.fleet.by_node.keys() - self._expected
+        barred = dict.fromkeys(sorted(self._suspicion.barred), _UNREACHABLE)
+        return barred | dict.fromkeys(sorted(absent), "has no agent: start one")
+
     def network(self) -> Network:
         """What can be planned on now."""
         base, situation = self.scenario.network, self.ledger.state.situation
-        absent = base.nodes.keys() - self.fleet.by_node.keys() - self._expected
-        failed = situation.failed_nodes | absent | self._suspicion.barred
+        failed = situation.failed_nodes.union(self.missing())
         network = replace(situation, failed_nodes=failed).network(base)
         limited = {}
         for node, session in self.fleet.by_node.items():
@@ -214,7 +239,7 @@ class Controller:
         intact = [job.tree for name, job in self.fleet.jobs.items() if name not in self._broken]
         running = policy.healthy(network, demands, intact, self._remeasured)
         self._complaints, self._remeasured = set(), set()
-        absent = self.scenario.network.nodes.keys() - self.fleet.by_node.keys() - self._expected
+        missing = self.missing()
         started_s = time.perf_counter()
         try:
             trees = await off_loop(lambda: policy.replan(self.planner, network, demands, running))
@@ -225,7 +250,9 @@ class Controller:
         self.planning_s = time.perf_counter() - started_s
         await self._install(network, trees, reasons)
         await self.ledger.remember(connected=[*self.fleet.by_node, *self._expected])
-        self.outlook = await off_loop(lambda: self._outlook(network, demands, trees, absent))
+        self.outlook = await off_loop(
+            lambda: explained(self.planner, network, demands, trees, missing)
+        )
 
     async def _install(self, network: Network, trees: Sequence[Tree], reasons: list[str]) -> None:
         if len(reasons) > 20:
@@ -247,15 +274,3 @@ class Controller:
             self._monitor.forget(name)
         changes = {"removed": replan.removed, "added": [tree.id for tree in replan.added]}
         _log.info("replanned", extra={"reason": replan.reason, **changes})
-
-    def _outlook(
-        self, network: Network, demands: Sequence[Demand], trees: Sequence[Tree], absent: set[str]
-    ) -> dict[str, PlannedDemand]:
-        outlook = {}
-        for view in self.planner.outlook(network, demands, trees):
-            if gone := [node for node in (view.source, view.destination) if node in absent]:
-                view = replace(view, reason=f"node {gone[0]} has no agent: start one")
-            elif absent and (view.reason or "").startswith("no path"):
-                view = replace(view, reason=f"{view.reason}; {_nodes(sorted(absent))} has no agent")
-            outlook[view.id] = view
-        return outlook

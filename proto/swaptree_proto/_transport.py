@@ -4,6 +4,7 @@ A certificate's DNS names say what its holder is: the controller, a client, or t
 nodes. A caller checks the name of the role that it wants, so certificates fit any address.
 """
 
+import base64
 import hashlib
 import ipaddress
 import os
@@ -73,6 +74,17 @@ class Security:
                 f"{tls}: needs a matching {', '.join(FILES)}, as `swaptree certs` makes: {error}"
             ) from None
         return Security(pems, insecure)
+
+    def names(self, identity: str) -> bool:
+        """Whether its own certificate, if it has one, is for this role. It only catches a slip."""
+        if self.pems is None:
+            return True
+        body = self.pems[1].partition(b"CERTIFICATE-----")[2].partition(b"-----")[0]
+        return identity.encode() in base64.b64decode(body)
+
+    def advice(self) -> str:
+        """What to check when the controller cannot be reached."""
+        return f"check that it runs, and with{'' if self.pems else 'out'} --tls like this end"
 
     def _dialling(self, identity: str) -> tuple[grpc.ChannelCredentials | None, Options]:
         options: Options = [

@@ -38,7 +38,8 @@ class Client:
         self, address: str, *, tls: str | os.PathLike[str] | None = None, timeout_s: float = 60.0
     ) -> None:
         self._address, self._timeout_s = address, timeout_s
-        self._channel = Security.read(tls).channel(address, CONTROLLER)
+        self._security = Security.read(tls)
+        self._channel = self._security.channel(address, CONTROLLER)
         self._stub = controller_pb2_grpc.ControllerServiceStub(self._channel)
 
     def close(self) -> None:
@@ -158,7 +159,8 @@ class Client:
             if code != grpc.StatusCode.UNAVAILABLE:
                 raise ServiceError(code, words) from None
             if time.monotonic() > deadline():
-                words = f"cannot reach a controller at {self._address}: {words}"
+                advice = self._security.advice()
+                words = f"cannot reach a controller at {self._address}: {advice} ({words})"
                 raise ServiceError(code, words) from None
             time.sleep(0.1)
 

@@ -3,7 +3,7 @@
 import click
 import pytest
 
-from support.scenarios import RESTENA, demand, links
+from support.scenarios import RESTENA, ROOT, demand, links
 from support.testbed import rows, run, run_json, save
 from swaptree_cli._commands.ctl import ctl
 from swaptree_cli._main import swaptree as program
@@ -27,6 +27,29 @@ def test_a_plan_and_a_run_have_the_promised_keys_and_a_saved_plan_runs(tmp_path)
     assert list(rows(out)[0]) == ["time_s", "tree", "source", "destination", "fidelity"]
     again = run_json("simulate", RESTENA, "--plan", path, "--pairs", 50, "--seed", result["seed"])
     assert again["demands"] == result["demands"]
+    flags = ("--plan", path, "--protocol", "pipelined", "--algorithm", "dp-approx")
+    warned = run("simulate", RESTENA, *flags).stderr
+    assert "--protocol is ignored" in warned and "--algorithm" not in warned
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["plan", "--report", "scenario.json"],
+        ["simulate", "--deliveries", "links.csv"],
+        ["emulate", "--report", "./sites.csv"],
+        ["simulate", "--deliveries", "alias.csv"],
+        ["simulate", "--deliveries", "out", "--report", "out"],
+    ],
+)
+def test_no_output_overwrites_an_input_or_another_output(tmp_path, arguments):
+    (tmp_path / "links.csv").write_text("from,to,length_km\nA,B,5\n")
+    (tmp_path / "sites.csv").write_text("name,memories\nA,4\nB,4\n")
+    (tmp_path / "alias.csv").hardlink_to(tmp_path / "links.csv")
+    path = save(tmp_path, {"network": "links.csv", "nodes": "sites.csv"})
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert "would overwrite" in run(*arguments, path, status=2, cwd=tmp_path).stderr
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_a_plan_is_drawn_and_lp_says_where_hardware_would_help():
@@ -68,6 +91,11 @@ def test_an_unserved_demand_is_a_result(tmp_path):
         (["plan", RESTENA, "--set", "limits.max_age_s=nan"], "limits.max_age_s"),
         (["plan", RESTENA, "--set", "memories"], "KEY=VALUE"),
         (["plan", RESTENA, "--algorithm", "q-cast", "--option", "sublinks=3"], "one of 1, 5, 10"),
+        (["plan", RESTENA, "--set", "swap_success=1"], "did you mean 'hardware.swap_success'"),
+        (["plan", ROOT / "tests/formats/v1/plan.json"], "give it with --plan"),
+        (["simulate", RESTENA, "--plan", ROOT / "examples/metro.yaml"], "this is not a plan"),
+        (["plan", RESTENA, "--figures", ROOT / "README.md"], "needs a folder"),
+        (["certs", RESTENA, "--out", ROOT / "README.md"], "needs a folder"),
         (["plan", "missing.yaml"], "missing.yaml"),
         (["plan", RESTENA, "--report", "missing/report.html"], "no folder missing"),
         (["simulate", RESTENA, "--duration", "-1"], "duration"),

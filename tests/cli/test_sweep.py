@@ -94,7 +94,7 @@ def test_a_case_that_fails_crashes_or_hangs_becomes_a_row(tmp_path):
     dies, hangs, raises, *others = untimed(tmp_path / "r.csv")
     assert dies["status"] == "crashed" and "signal 9" in dies["reason"]
     assert (hangs["status"], hangs["reason"]) == ("timeout", "it took more than 3 s")
-    assert raises["reason"].endswith('raised RuntimeError: =1+1, "no" luck')
+    assert 'raised RuntimeError: =1+1, "no" luck (in troublesome.py' in raises["reason"]
     assert [row["status"] for row in others] == ["ok"] * 3
 
 

@@ -150,7 +150,7 @@ def test_ctl_adds_watches_lists_and_removes(shared, client):
     assert sum(tree["rate_hz"] for tree in status["trees"]) == pytest.approx(added["rate_hz"])
     assert "[red]x" in run(*ctl, "status").stdout
     assert "S > A > T" in run(*ctl, "preview").stdout
-    run(*ctl, "fault", "set_capacity", "B", "--memories", 16)
+    assert run_json(*ctl, "fault", "set_capacity", "B", "--memories", 16)["nodes"] == ["B"]
     run(*ctl, "remove", "[red]x")
     assert "capacity of node B changed" in run(*ctl, "events").stdout
     stored = run_json(*ctl, "deliveries")["deliveries"]

@@ -3,6 +3,7 @@
 import itertools
 import resource
 import signal
+import socket
 import sqlite3
 import threading
 import time
@@ -177,3 +178,14 @@ def test_a_full_disk_stops_the_controller_clearly_and_loses_nothing(testbed):
     assert list(client.deliveries())[: len(seen)] == seen
     with sqlite3.connect(testbed.state) as db:
         assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_reason_names_an_agent_that_is_missing_or_out_of_reach(testbed):
+    client = testbed.start_controller(LINE)
+    testbed.start_agent("SA")
+    eventually(lambda: client.demands()[0].reason == "node T has no agent: start one")
+    assert client.preview().demands[0].reason == "node T has no agent: start one"
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        testbed.start_agent("T", "--advertise", f"127.0.0.1:{deaf.getsockname()[1]}")
+        eventually(lambda: client.demands()[0].reason.startswith("node T is left out"))

@@ -46,6 +46,7 @@ def test_only_a_clients_certificate_opens_the_api(secured, tls, code):
     ):
         client.nodes()
     assert caught.value.code.name == code
+    assert ("--tls" in str(caught.value)) == (code == "UNAVAILABLE")
 
 
 def test_a_certificate_of_another_authority_is_refused_by_the_server(secured):
@@ -100,4 +101,6 @@ def test_leaving_loopback_needs_tls_or_a_flag(tmp_path):
     for command in (controller, agent):
         assert "--insecure" in run(*command, "--listen", "0.0.0.0:0", status=2).stderr
     assert "swaptree certs" in run(*controller, "--tls", tmp_path, status=2).stderr
+    run("certs", controller[1], "--out", tmp_path)
+    assert "not the controller's" in run(*controller, "--tls", tmp_path / "client", status=2).stderr
     assert not state.exists()

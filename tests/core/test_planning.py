@@ -1,11 +1,13 @@
 import dataclasses
 import json
+import pickle
 import re
 
 import pytest
 
 import swaptree
 from support.scenarios import chain, demand, links
+from swaptree import figures
 from swaptree.testing import check_algorithm
 
 
@@ -124,3 +126,33 @@ def test_an_algorithm_cannot_overstate_its_tree():
 
     plan = swaptree.plan(chain(2), swaptree.Algorithm("mine", "", boastful))
     assert plan.trees == swaptree.plan(chain(2), "dp-opt").trees
+
+
+def test_results_and_scenarios_can_be_pickled():
+    run = swaptree.simulate(chain(2, options={"q-cast": {"sublinks": 1}}), 5, 1)
+    copied = pickle.loads(pickle.dumps(run))
+    assert copied == run
+    assert swaptree.simulate(copied.plan.scenario, 5, 1) == run
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda scenario: swaptree.plan("scenario.yaml"),
+        lambda scenario: swaptree.plan(scenario, print),
+        lambda scenario: swaptree.simulate(scenario, plan="plan.json"),
+        lambda scenario: swaptree.load_plan(scenario, "plan.json"),
+        lambda scenario: figures.route_map(scenario),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_an_input_error(call):
+    with pytest.raises(swaptree.InputError, match="expected a"):
+        call(chain(2))
+
+
+@pytest.mark.parametrize(("latency_s", "doomed"), [(0.004, False), (0.01, True)])
+def test_a_tree_whose_delays_pass_the_cutoff_gets_a_warning(caplog, latency_s, doomed):
+    hardware = {"classical_latency_s": latency_s}
+    run = swaptree.simulate(chain(2, hardware=hardware, limits={"max_age_s": 0.005}), 100, 1)
+    assert run.plan.trees
+    assert (run.pairs == 0) == ("will deliver nothing" in caplog.text) == doomed

@@ -14,7 +14,22 @@ import swaptree
 def swaptree_algorithms():
     return [swaptree.Algorithm({name!r}, "", lambda network, demand: 1 / 0)]
 """
+SHAPELESS = """
+import swaptree
+from swaptree_plugins._physics.bell import Bell
+
+print("a plugin may print")
+
+class Shapeless(Bell):
+    def weights(self, state):
+        return 1.0
+
+@swaptree.hookimpl
+def swaptree_backends():
+    return [swaptree.Backend("shapeless", "", Shapeless)]
+"""
 PLUGINS = {
+    "shapeless": SHAPELESS,
     "unloadable": "import a_module_that_is_missing",
     "greedy": HOOK.format(name="dp-opt"),
     "raising": HOOK.format(name="raising"),
@@ -47,4 +62,11 @@ def test_the_others_still_work_and_an_error_names_the_plugin(env):
     assert run_json(*PLAN, "dp-opt", env=env)["rate_hz"] == pytest.approx(6.8157, abs=5e-5)
     assert "Plugin 'unloadable' (broken)" in run(*PLAN, "unloadable", env=env, status=2).stderr
     words = "'iter-raising' of plugin 'raising' (broken) raised ZeroDivisionError"
+    assert "(in raising.py, line 6)" in run(*PLAN, "raising", env=env, status=1).stderr
     assert words in run(*PLAN, "iter-raising", env=env, status=1).stderr
+
+
+@pytest.mark.parametrize("command", [["simulate"], ["emulate", "--processes", "1"]])
+def test_a_back_end_that_returns_the_wrong_shape_is_named(env, command):
+    done = run(*command, *PLAN[1:-1], "--backend", "shapeless", env=env, status=1)
+    assert "back end 'shapeless' of plugin 'shapeless' (broken) returns" in done.stderr

@@ -143,7 +143,10 @@ def add(client: Client, /, as_json: bool, **fields: Any) -> None:
 def remove(client: Client, id: str, request_id: str | None, as_json: bool) -> None:
     """Remove a demand."""
     client.remove_demand(id, request_id=request_id)
-    click.echo(json.dumps({"version": 1, "id": id}) if as_json else f"removed {id}")
+    if as_json:
+        options.print_json({"version": 1, "id": id})
+    else:
+        click.echo(f"removed {id}")
 
 
 @ctl.command(epilog=options.example("ctl preview --demand Diekirch CCRN --algorithm lp"))
@@ -171,28 +174,35 @@ def preview(client: Client, /, as_json: bool, **request: Any) -> None:
 @click.option("--attempt-rate-hz", type=float, help="With set_capacity.")
 @click.option("--memories", type=click.IntRange(0, 10**6), help="With set_capacity.")
 @_request_option
+@options.json_option
 @click.pass_obj
-def fault(client: Client, /, **request: Any) -> None:
+def fault(client: Client, /, as_json: bool, **request: Any) -> None:
     """Inject a fault, or end one.
 
     KIND is fail_node, restore_node, set_capacity, fail_link, restore_link or degrade_link.
     """
     client.inject_fault(**request)
+    if as_json:
+        options.print_json({"version": 1, "kind": request["kind"], "nodes": request["nodes"]})
+    else:
+        click.echo(f"in effect: {request['kind']} {' - '.join(request['nodes'])}")
 
 
 def _print_all(key: str, messages: Iterable[Any]) -> None:
     """One JSON document, written as it arrives, so that memory stays flat."""
-    opening = f'{{"version": 1, "{key}": ['
+    file, opening = options.json_file(), f'{{"version": 1, "{key}": ['
     for message in messages:
-        sys.stdout.write(f"{opening or ','}\n{json.dumps(_plain(message))}")
+        file.write(f"{opening or ','}\n{json.dumps(_plain(message))}")
         opening = ""
-    sys.stdout.write(f"{opening}\n]}}\n")
+    file.write(f"{opening}\n]}}\n")
 
 
 def _line(message: Any) -> str:
     if message.DESCRIPTOR.name == "Event":
-        change = f"{len(message.removed)} trees stopped, {len(message.added)} started"
-        return f"{message.time_s:10.3f} s  plan {message.sequence}, {message.reason}: {change}"
+        from swaptree_cli._terminal.results import change
+
+        words = f"{message.reason}: {change(message)}"
+        return f"{message.time_s:10.3f} s  plan {message.sequence}, {words}"
     ends = f"{message.source} > {message.destination}"
     return (
         f"{message.time_s:10.3f} s  pair {message.sequence}, {message.tree}, {ends}, "

@@ -23,11 +23,14 @@ if TYPE_CHECKING:
 @click.argument("source", metavar="SCENARIO")
 @options.demand_option
 @options.set_option
-@click.option("--json", "as_json", is_flag=True, help="Print it as a scenario in one file.")
+@options.json_option
 def network(
     source: str, demands: tuple[tuple[str, str], ...], settings: tuple[str, ...], as_json: bool
 ) -> None:
-    """Read and check a network, and say what was left out."""
+    """Read and check a network, and say what was left out.
+
+    With --json it prints a scenario that needs no other file.
+    """
     logger = logging.getLogger("swaptree")
     logger.disabled = not as_json  # The summary holds the notes, so they are not warnings too.
     try:

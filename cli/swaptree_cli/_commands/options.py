@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import click
 
@@ -81,11 +83,26 @@ scenario_options = group(
     settings=set_option,
 )
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+
+def _keep_stdout(context: click.Context, parameter: click.Parameter, as_json: bool) -> bool:
+    """Whatever a plugin prints goes to standard error, so that the JSON stands alone."""
+    if as_json:
+        context.meta["stdout"] = sys.stdout
+        context.with_resource(contextlib.redirect_stdout(sys.stderr))
+    return as_json
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, callback=_keep_stdout, help="Print one JSON document."
+)
+
+
+def json_file() -> TextIO:
+    return cast(TextIO, click.get_current_context().meta.get("stdout", sys.stdout))
 
 
 def print_json(document: object) -> None:
-    click.echo(json.dumps(document, indent=2, allow_nan=False))
+    click.echo(json.dumps(document, indent=2, allow_nan=False), json_file())
 
 
 def _planning(options: tuple[str, ...], unthrottled: bool, **others: str) -> dict[str, Any]:
@@ -158,6 +175,11 @@ def writable(path: Path | None) -> None:
         raise InputError(f"{path}: cannot be written: permission denied")
 
 
+def _identity(path: Path) -> object:
+    """The same for every name of a file, also of one that is not there yet."""
+    return path.stat()[1:3] if os.path.exists(path) else path.resolve()
+
+
 @dataclass(frozen=True, slots=True)
 class Output:
     """Where a plan or a run goes."""
@@ -169,6 +191,19 @@ class Output:
 
     def __post_init__(self) -> None:
         writable(self.report)
+        if self.figures and self.figures.is_file():
+            raise InputError(f"{self.figures}: --figures needs a folder, and this is a file")
+
+    def spare(
+        self, scenario: Scenario, saved: Path | None = None, deliveries: Path | None = None
+    ) -> None:
+        """Refuse to write over an input, or to write two outputs to one file."""
+        taken = {_identity(path): "an input file" for path in (*scenario._files, saved) if path}
+        for flag, path in (("--deliveries", deliveries), ("--report", self.report)):
+            if path and (other := taken.get(_identity(path))):
+                raise InputError(f"{path}: {flag} would overwrite {other}")
+            if path:
+                taken[_identity(path)] = f"the file of {flag}"
 
     def show(self, result: Plan | Run) -> None:
         if self.as_json:

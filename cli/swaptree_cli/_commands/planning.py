@@ -35,6 +35,7 @@ def plan(scenario: Scenario, planning: dict[str, Any], output: options.Output) -
     from swaptree._planning.planner import planner_for
     from swaptree_cli._terminal.progress import following
 
+    output.spare(scenario)
     planner = planner_for(scenario, **planning)
     warn_if_idle(scenario)
     with following("planning"):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
-from swaptree._errors import InputError
 from swaptree_cli._commands import options
 from swaptree_cli._commands.planning import warn_if_idle
 
@@ -33,7 +34,11 @@ _run_options = options.group(
 
 
 def _prepared(
-    scenario: Scenario, planning: dict[str, Any], saved: Path | None, **running: Any
+    scenario: Scenario,
+    planning: dict[str, Any],
+    output: options.Output,
+    saved: Path | None,
+    **running: Any,
 ) -> tuple[Planner, Plan, Settings]:
     from swaptree._planning.planner import planner_for
     from swaptree._planning.saved import load_plan, planner_of
@@ -41,14 +46,18 @@ def _prepared(
     from swaptree_cli._terminal.progress import following
 
     settings, planner = Settings.checked(**running), planner_for(scenario, **planning)
-    target = running["deliveries"]
-    options.writable(target)
-    if target and target.resolve() in [Path(p).resolve() for p in (saved, scenario.name) if p]:
-        raise InputError(f"{target}: --deliveries would overwrite an input file")
+    options.writable(running["deliveries"])
+    output.spare(scenario, saved, running["deliveries"])
     check_backend(scenario.network, settings.backend)
     with following("planning"):
         plan = load_plan(saved, scenario) if saved else planner.plan(scenario)
     warn_if_idle(plan.scenario)
+    for key in ("algorithm", "objective", "protocol", "options", "throttled") if saved else ():
+        parameter = "unthrottled" if key == "throttled" else key
+        source = click.get_current_context().get_parameter_source(parameter)
+        if source != ParameterSource.DEFAULT and planning[key] != getattr(plan, key):
+            flag = parameter.removesuffix("s")
+            logging.getLogger("swaptree").warning("--%s is ignored: --plan runs as saved", flag)
     return planner_of(plan) if saved else planner, plan, settings
 
 
@@ -68,7 +77,7 @@ def simulate(
     from swaptree._running.simulation import local_engine, run
     from swaptree_cli._terminal.progress import following
 
-    planner, plan, settings = _prepared(scenario, planning, **running)
+    planner, plan, settings = _prepared(scenario, planning, output, **running)
     with following("simulating") as progress:
         result = run(local_engine(settings.backend), planner, plan, settings, progress)
     output.show(result)
@@ -102,7 +111,7 @@ def emulate(
     from swaptree_cli._launching.emulation import emulate
     from swaptree_cli._terminal.progress import following
 
-    planner, plan, settings = _prepared(scenario, planning, speed=speed, **running)
+    planner, plan, settings = _prepared(scenario, planning, output, speed=speed, **running)
     with following("emulating") as progress:
         result = emulate(planner, plan, settings, processes, progress)
     output.show(result)

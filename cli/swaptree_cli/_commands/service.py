@@ -75,10 +75,12 @@ def controller(
     from swaptree._planning.planner import planner_for
     from swaptree._running.simulation import Settings
     from swaptree_controller._service import listening
-    from swaptree_proto._transport import Security, is_loopback, split
+    from swaptree_proto._transport import CONTROLLER, Security, is_loopback, split
 
     Settings.checked(None, None, settings["seed"], settings["backend"], speed=settings["speed"])
     planner, security = planner_for(scenario, **planning), Security.read(tls, insecure)
+    if not security.names(CONTROLLER):
+        raise InputError(f"--tls {tls}: this is not the controller's certificate")
     if metrics and not (is_loopback(split(metrics)[0]) or insecure):
         raise InputError(f"--metrics {metrics}: metrics have no TLS, so this needs --insecure")
 
@@ -187,6 +189,8 @@ def certs(
         groups.setdefault((True, name), []).append(known_node(scenario.network, node, "--agent"))
     grouped = {node for _, node in agents}
     groups |= {(False, node): [node] for node in scenario.network.nodes if node not in grouped}
+    if out.is_file():
+        raise InputError(f"{out}: --out needs a folder, and this is a file")
     authority, folders = Authority(out), dict[str, list[str]]()
     authority.issue(out / "controller", [CONTROLLER], ["localhost", "127.0.0.1", *hosts], days)
     authority.issue(out / "client", [CLIENT], [], days)

@@ -25,7 +25,7 @@ from swaptree._running.tally import Tally
 from swaptree._scenario.loading import load
 from swaptree_cli._launching.background import Background, background
 from swaptree_cli._launching.processes import Agents
-from swaptree_cli._terminal.results import route
+from swaptree_cli._terminal.results import change, route
 from swaptree_cli._terminal.tables import console, fidelity, figure, table
 from swaptree_controller._service import Service, listening
 from swaptree_proto import _wire
@@ -132,9 +132,8 @@ class _Show:
                 added=tuple(map(_wire.tree_from, event.added)),
                 rate_hz=event.rate_hz,
             )
-            change = f"{len(replan.removed)} trees stopped, {len(replan.added)} started"
             why = replan.reason if self._replans else "first plan"
-            self._story.append(f"{replan.time_s:5.1f} s  {why}: {change}")
+            self._story.append(f"{replan.time_s:5.1f} s  {why}: {change(replan)}")
             self._replans.append(replan)
 
     def _frame(self, now_s: float) -> Iterator[Any]:

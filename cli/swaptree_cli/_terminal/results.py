@@ -14,7 +14,7 @@ from swaptree._planning.plans import Plan, PlannedDemand
 from swaptree_cli._terminal.tables import console, fidelity, figure, table
 
 if TYPE_CHECKING:
-    from swaptree import DemandResult, Network, Run
+    from swaptree import DemandResult, Network, Replan, Run
 
 _DRAWN = 3
 _LISTED = 30
@@ -32,6 +32,11 @@ def show_reasons(out: Console, demands: Iterable[PlannedDemand | DemandResult]) 
         if demand.reason:
             words = f"{demand.id}, {demand.source} to {demand.destination}, has no tree"
             out.print(f"{words}: {demand.reason}", soft_wrap=True)
+
+
+def change(replan: Replan) -> str:
+    stopped = len(replan.removed)
+    return f"{stopped} tree{'s' * (stopped != 1)} stopped, {len(replan.added)} started"
 
 
 def route(path: Sequence[str]) -> str:
@@ -134,8 +139,7 @@ def _show_run(out: Console, run: Run) -> None:
     if run.replans:
         out.print()
     for replan in run.replans[:_LISTED]:
-        change = f"{len(replan.removed)} trees stopped, {len(replan.added)} started"
-        out.print(f"at {replan.time_s:.4g} s, {replan.reason}: {change}", soft_wrap=True)
+        out.print(f"at {replan.time_s:.4g} s, {replan.reason}: {change(replan)}", soft_wrap=True)
     if len(run.replans) > _LISTED:
         out.print(f"and {len(run.replans) - _LISTED} more re-plans, which --json lists")
 

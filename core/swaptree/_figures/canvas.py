@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from swaptree._errors import InputError
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan, PlannedDemand
 from swaptree._running.results import DemandResult, Run
@@ -125,6 +126,8 @@ def looks(result: Plan | Run) -> dict[str, Look]:
 
 
 def plan_of(result: Plan | Run) -> Plan:
+    if not isinstance(result, Plan | Run):
+        raise InputError(f"expected a plan or a run, not a {type(result).__name__}")
     return result.plan if isinstance(result, Run) else result
 
 

@@ -1,15 +1,16 @@
 """Calling an algorithm, and checking what it returns."""
 
 import functools
+import logging
 import time
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import MappingProxyType
 from typing import Any, Literal
 
 from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model import building, check
+from swaptree._model.frozen import Frozen
 from swaptree._model.network import Network
 from swaptree._model.records import Demand, Objective
 from swaptree._model.tree import Tree
@@ -71,12 +72,13 @@ class Planner:
         return self.describe(scenario, replace(solution, trees=trees), planning_s)
 
     def describe(self, scenario: Scenario, solution: Solution, planning_s: float) -> Plan:
+        _warn_if_doomed(scenario.network, solution.trees)
         left, prices = scenario.network.after(solution.trees), solution.prices
         return Plan(
             algorithm=self.entry.name,
             objective=self.objective,
             protocol=self.protocol,
-            options=MappingProxyType(dict(self.options)),
+            options=Frozen(self.options),
             throttled=self.throttled,
             rate_hz=sum(tree.rate_hz for tree in solution.trees),
             planning_s=planning_s,
@@ -217,6 +219,22 @@ def _unthrottled(network: Network, demands: Sequence[Demand], trees: list[Tree])
     return faster
 
 
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a scenario from swaptree.load, not a {type(scenario).__name__}")
+
+
+def _warn_if_doomed(network: Network, trees: Sequence[Tree]) -> None:
+    """The paper's age leaves out delays, which the cutoff counts, one for each swap of an end."""
+    for tree in trees:
+        swaps = 1 if tree.sublinks else max(tree.leaf_depths[0], tree.leaf_depths[-1])
+        if len(tree.path) > 2 and swaps * network.hardware.delay_s >= network.limits.max_age_s:
+            logging.getLogger("swaptree").warning(
+                "tree %s will deliver nothing: the delays of its swaps alone pass limits.max_age_s",
+                tree.id,
+            )
+
+
 def planner_for(
     scenario: Scenario,
     algorithm: str | Algorithm,
@@ -225,12 +243,13 @@ def planner_for(
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
 ) -> Planner:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"expected a scenario from swaptree.load, not a {type(scenario).__name__}")
+    check_scenario(scenario)
     if isinstance(algorithm, Algorithm):
         entry = entries_for("given in Python", algorithm)[0]
-    else:
+    elif isinstance(algorithm, str):
         entry = registry().get("algorithm", algorithm)
+    else:
+        raise InputError(f"expected a name or an Algorithm, not a {type(algorithm).__name__}")
     for kind, value, valid in (
         ("objective", objective, typing.get_args(Objective)),
         ("protocol", protocol, ("waiting", "pipelined")),

@@ -13,7 +13,7 @@ from swaptree._errors import InputError
 from swaptree._model import building, check
 from swaptree._model.records import Demand
 from swaptree._model.tree import Protocol, Tree
-from swaptree._planning.planner import Planner, planner_for
+from swaptree._planning.planner import Planner, check_scenario, planner_for
 from swaptree._planning.plans import VERSION, Plan
 from swaptree._plugins.hooks import Solution
 from swaptree._plugins.registry import registry
@@ -62,12 +62,15 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scen
 
     Its predictions are worked out again. A scenario with no demands takes those of the trees.
     """
+    check_scenario(scenario)
     with naming("plan" if isinstance(source, Mapping) else os.fspath(source)):
         document = (
             source if isinstance(source, Mapping) else parse_document(read_text(Path(source)))
         )
         if isinstance(document, Mapping) and "plan" in document:  # A saved run holds its plan.
             document = document["plan"]
+        if not isinstance(document, Mapping) or "trees" not in document:
+            raise InputError("this is not a plan: save one with `swaptree plan --json`")
         spec = validated(_PlanSpec, document)
         demands, trees, left = list(scenario.demands), dict[str, Tree](), scenario.network
         for index, given in enumerate(spec["trees"]):

@@ -4,6 +4,8 @@ import contextlib
 import functools
 import importlib.metadata
 import importlib.util
+import os
+import traceback
 import types
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,6 +14,7 @@ from typing import Any, cast
 import pluggy
 
 from swaptree._errors import InputError, PluginError, unknown
+from swaptree._model.records import Noise
 from swaptree._plugins import hooks
 from swaptree._plugins.hooks import Algorithm, Backend, Physics, Reader
 
@@ -97,8 +100,10 @@ def blamed(kind: str, entry: Entry) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{kind} {entry.name!r}: {error}") from error
     except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
         raise PluginError(
-            f"{kind} {entry.name!r} of plugin {entry.plugin} raised {type(error).__name__}: {error}"
+            f"{kind} {entry.name!r} of plugin {entry.plugin} raised {type(error).__name__}: "
+            f"{error} (in {os.path.basename(frame.filename)}, line {frame.lineno})"
         ) from error
 
 
@@ -123,7 +128,18 @@ def load_physics(name: str) -> Physics:
         physics = cast(Backend, entry.item).load()
         calls = ("create", "decay", "swap", "correct", "weights")
         guarded = {call: _guarded(entry, getattr(physics, call)) for call in calls}
-    return cast(Physics, types.SimpleNamespace(**guarded))
+    physics = cast(Physics, types.SimpleNamespace(**guarded))
+    try:  # One try of each method, which is cheaper than checking every call.
+        state = physics.decay(physics.create(0.9), Noise(), Noise(), 1.0)
+        state, bits = physics.swap(state, state, 0.0, 0.5)
+        _, _, _, _ = map(float, physics.weights(physics.correct(state, bits, 0)))
+        list(map(float, state))
+    except (TypeError, ValueError) as error:
+        raise PluginError(
+            f"back end {name!r} of plugin {entry.plugin} returns what `Physics` does not "
+            f"describe ({error}); try swaptree.testing.check_backend"
+        ) from None
+    return physics
 
 
 def _guarded(entry: Entry, method: Callable[..., Any]) -> Callable[..., Any]:

@@ -58,6 +58,8 @@ def simulate(
     check_backend(scenario.network, backend)
     if plan is None:
         plan = planner.plan(scenario)
+    elif not isinstance(plan, Plan):
+        raise InputError(f"plan: expected a Plan, as from load_plan, not a {type(plan).__name__}")
     else:
         plan = plan if plan.scenario is scenario else load_plan(plan.to_dict(), scenario)
         planner = planner_of(plan)
@@ -142,6 +144,10 @@ def run(
                 progress(conductor.time_s / tally.duration_s, words)
         conductor.finish()
         elapsed_s = time.perf_counter() - started_s
+    if conductor.events:
+        logging.getLogger("swaptree").info(
+            "the run ended before the event at %g s", conductor.events[0].at_s
+        )
     outlook = plan.demands
     if conductor.replans:
         outlook = planner.outlook(conductor.network, conductor.situation.demands, conductor.trees)

@@ -2,11 +2,11 @@
 
 import collections
 from collections.abc import Iterable, Mapping, Sequence
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan
@@ -105,7 +105,7 @@ class Tally:
             **figures,
             predicted_rate_hz=expected / self.duration_s if expected else 0.0,
             predicted_fidelity=weighted / expected if expected else None,
-            waiting_time_s=waits and MappingProxyType(waits),
+            waiting_time_s=Frozen(waits) if waits else None,
             expired=sum(tree.expired for tree in trees),
             secret_key_rate_hz=figures["rate_hz"] * sample.secret_fraction(),
             reason=reason,

@@ -70,7 +70,7 @@ def load_quietly(
             if key in ("network", "nodes") and isinstance(value, str) and os.path.isfile(value):
                 value = os.path.abspath(value)  # Typed by the user, so relative to where they are.
             override(document, key, value)
-        _check_version(document)
+        _check_outline(document)
         spec = validated(schema.ScenarioSpec, _without_blanks(document))
         spec.setdefault("demands", [])
         for demand in demands:
@@ -82,6 +82,7 @@ def load_quietly(
             where = f"demands[{len(spec['demands'])}]"
             spec["demands"].append(validated(schema.DemandSpec, {**demand, **ends}, where))
         network, nodes = spec.get("network"), spec.get("nodes", [])
+        files = (Path(name), *(folder / each for each in (network, nodes) if isinstance(each, str)))
         if isinstance(network, str):
             with naming("network" if network == name else f"network: {network}"):
                 reading = _network(network, folder)
@@ -96,7 +97,7 @@ def load_quietly(
                 if not listed.nodes:
                     raise InputError("it lists no nodes")
                 reading, nodes = sources.with_node_list(reading, listed), listed.nodes
-        return build(name, lay_out(reading, spec, nodes), spec)
+        return build(name, lay_out(reading, spec, nodes), spec, files)
 
 
 @contextlib.contextmanager
@@ -158,7 +159,12 @@ def _drop_drawn_memories(reading: Reading, generator: Mapping[str, Any]) -> None
                 node.pop("memories", None)
 
 
-def _check_version(document: Mapping[str, Any]) -> None:
+def _check_outline(document: Mapping[str, Any]) -> None:
+    if "trees" in document:
+        raise InputError("this is a plan or a run, not a scenario: give it with --plan")
+    for section, record in (("hardware", schema.HardwareSpec), ("limits", schema.LimitsSpec)):
+        if strays := sorted(record.__optional_keys__ & document.keys()):
+            raise InputError(f"unknown key {strays[0]!r}; did you mean '{section}.{strays[0]}'?")
     version = str(document.get("version"))
     if version.isdecimal() and len(version) < 9 and int(version) > schema.VERSION:
         raise InputError(f"version: {version} is newer than this swaptree reads; upgrade swaptree")

@@ -7,10 +7,11 @@ import math
 import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
+from pathlib import Path
 from typing import Any
 
 from swaptree._errors import InputError, unknown
+from swaptree._model.frozen import Frozen
 from swaptree._model.network import Network
 from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise, link_key
 from swaptree._scenario import schema
@@ -36,13 +37,14 @@ class Scenario:
     options: Mapping[str, Mapping[str, Any]]
     notes: tuple[str, ...]
     _document: Spec = field(repr=False)
+    _files: tuple[Path, ...] = field(repr=False)  # Those that it was read from.
 
     def to_dict(self) -> dict[str, Any]:
         """The same scenario with inline nodes and links, which needs no other file."""
         return copy.deepcopy(self._document)
 
 
-def build(name: str, layout: Layout, spec: Mapping[str, Any]) -> Scenario:
+def build(name: str, layout: Layout, spec: Mapping[str, Any], files: tuple[Path, ...]) -> Scenario:
     shared, limits = layout.hardware, schema.LIMITS | spec.get("limits", {})
     network = Network(
         (_node(shared | node) for node in layout.nodes.values()),
@@ -77,10 +79,10 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any]) -> Scenario:
         "events": [event for _, event in script],
         "options": options,
     }
-    frozen = MappingProxyType({key: MappingProxyType(value) for key, value in options.items()})
+    frozen = Frozen({key: Frozen(value) for key, value in options.items()})
     # A note may quote a file's own words, which must not reach a terminal as control codes.
     notes = tuple(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note)[:2000] for note in layout.notes)
-    return Scenario(name, network, demands, events, frozen, notes, document)
+    return Scenario(name, network, demands, events, frozen, notes, document, files)
 
 
 def _node(spec: Spec) -> Node:

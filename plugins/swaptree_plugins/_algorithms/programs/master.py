@@ -85,7 +85,7 @@ class Master:
     def prices(self) -> Prices:
         nodes = np.zeros(len(self._capacities))
         for node, row in self._rows.items():
-            nodes[node] = max(row.dual_value(), 0.0) / self._capacities[node]
+            nodes[node] = max(0.0, row.dual_value()) / self._capacities[node]
         rows = zip(self._caps, self._floors, strict=True)
         return Prices(
             nodes, self._worth - np.array([a.dual_value() + b.dual_value() for a, b in rows])
