@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from support.scenarios import demand, diamond, links
+from support.sweeps import ended
 from support.testbed import PROGRAM, eventually, rows, run_json, save
 
 SHARED_LINK = {
@@ -99,16 +100,6 @@ def test_a_run_with_no_pair_ends_and_two_can_run_at_once(tmp_path):
         assert process.returncode == 0
 
 
-def alive(processes):
-    def lives(process):
-        try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    return list(filter(lives, processes))
-
-
 @pytest.mark.parametrize(
     ("ending", "status"), [("normal", 0), ("agent", 1), ("ctrl-c", 130), ("kill", -9)]
 )
@@ -127,7 +118,7 @@ def test_no_process_is_left_behind(testbed, ending, status):
     elif ending != "normal":
         launcher.send_signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
     assert launcher.wait(60) == status
-    eventually(lambda: not alive(agents))
+    eventually(lambda: all(map(ended, agents)))
     assert ("error: the agent of" in testbed.log("launcher")) == (ending == "agent")
 
 

@@ -77,6 +77,8 @@ def compare(scenario: Scenario, names: tuple[str, ...], as_json: bool, **plannin
 
 
 def _row(name: str, plan: Plan | str, bound_hz: float | None) -> dict[str, Any]:
+    from swaptree._model.tree import mean_fidelity
+
     keys = ("rate_hz", "share_of_bound", "demands_served", "fidelity", "planning_s")
     if isinstance(plan, str):
         return {"algorithm": name, **dict.fromkeys(keys), "error": plan}
@@ -84,7 +86,7 @@ def _row(name: str, plan: Plan | str, bound_hz: float | None) -> dict[str, Any]:
         plan.rate_hz,
         plan.rate_hz / bound_hz if bound_hz else None,
         sum(demand.reason is None for demand in plan.demands),
-        sum(t.rate_hz * t.fidelity for t in plan.trees) / plan.rate_hz if plan.trees else None,
+        mean_fidelity(plan.trees),
         plan.planning_s,
     )
     return {"algorithm": name, **dict(zip(keys, figures, strict=True)), "error": None}

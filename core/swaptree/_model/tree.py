@@ -79,6 +79,12 @@ def balanced_depths(links: int) -> tuple[int, ...]:
     return tuple(depth + 1 for depth in halves)
 
 
+def mean_fidelity(trees: Sequence[Tree]) -> float | None:
+    """The predicted mean over all their pairs, or None if they give none."""
+    rate_hz = sum(tree.rate_hz for tree in trees)
+    return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz if rate_hz else None
+
+
 def attempts_by_node(attempt_rates_hz: Sequence[float]) -> list[float]:
     """The attempts a second at each node of a path: an attempt costs one at each end."""
     return [a + b for a, b in zip((0.0, *attempt_rates_hz), (*attempt_rates_hz, 0.0), strict=True)]

@@ -13,7 +13,7 @@ from swaptree._model import building, check
 from swaptree._model.frozen import Frozen
 from swaptree._model.network import Network
 from swaptree._model.records import Demand, Objective
-from swaptree._model.tree import Tree
+from swaptree._model.tree import Tree, mean_fidelity
 from swaptree._planning import iteration, reasons
 from swaptree._planning.plans import Plan, PlannedDemand, Residual
 from swaptree._planning.targets import capped
@@ -108,14 +108,13 @@ class Planner:
         outlook = []
         for demand in demands:
             rate_hz = sum((tree.rate_hz for tree in own[demand.id]), 0.0)
-            weighted = sum(tree.rate_hz * tree.fidelity for tree in own[demand.id])
             outlook.append(
                 PlannedDemand(
                     id=demand.id,
                     source=demand.source,
                     destination=demand.destination,
                     rate_hz=rate_hz,
-                    fidelity=weighted / rate_hz if rate_hz else None,
+                    fidelity=mean_fidelity(own[demand.id]),
                     reason=None if rate_hz else self._reason(network, demand),
                     weight=demand.weight,
                     min_fidelity=demand.min_fidelity,
