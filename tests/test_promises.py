@@ -9,6 +9,7 @@ import pytest
 import swaptree
 from support import surface
 from support.scenarios import ROOT
+from support.stored import assert_holds
 from support.testbed import run, run_json
 
 SAMPLES = ROOT / "tests/formats/v1"
@@ -30,18 +31,6 @@ def test_each_public_name_is_in_the_docs():
     kinds = ("python", "command", "flag", "key", "hook", "option")
     lines = (line for line in surface.current() if line.split()[0] in kinds)
     assert not {line for line in lines if re.split("[ .]", line)[-1] not in words}
-
-
-def assert_holds(new, old):
-    """Everything in `old` is in `new`, which may have further keys."""
-    if isinstance(old, dict):
-        for key in old.keys() - {"planning_s", "elapsed_s"}:
-            assert_holds(new[key], old[key])
-    elif isinstance(old, list):
-        for pair in zip(new, old, strict=True):
-            assert_holds(*pair)
-    else:
-        assert new == (pytest.approx(old, rel=1e-6, abs=1e-6) if isinstance(old, float) else old)
 
 
 def stored(name):
