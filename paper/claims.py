@@ -11,7 +11,7 @@ from statistics import fmean, median
 import grasping
 
 from swaptree._scenario.schema import HARDWARE
-from swaptree_cli._sweeping.results import Row, read_results
+from swaptree._sweeping.results import Row, read_results
 
 PREDICTED = "predicted_rate_hz"
 Lines = Iterator[str]

@@ -7,8 +7,8 @@ other order, which no installed algorithm has, so no sweep can hold it.
 from collections.abc import Sequence
 
 import swaptree
-from swaptree._model.building import unthrottled
-from swaptree_cli._sweeping.results import Row
+from swaptree._protocols.trees.building import unthrottled
+from swaptree._sweeping.results import Row
 from swaptree_plugins._algorithms import balanced_tree
 
 NAME = "unthrottled at once"

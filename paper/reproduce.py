@@ -11,8 +11,8 @@ import click
 
 from swaptree import SwaptreeError, parse_document
 from swaptree._plugins.registry import registry
+from swaptree._sweeping.results import Row, read_results
 from swaptree_cli._main import swaptree
-from swaptree_cli._sweeping.results import Row, read_results
 
 HERE = Path(__file__).parent
 WITH_MANY_TREES = ("many-trees", "large-networks", "fairness")

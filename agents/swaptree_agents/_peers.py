@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import grpc
 
-from swaptree._protocol.messages import Message
+from swaptree._protocols.messages import Message
 from swaptree_proto import _wire
 from swaptree_proto._transport import Security, node_identity
 from swaptree_proto.v1 import agent_pb2, peer_pb2, peer_pb2_grpc

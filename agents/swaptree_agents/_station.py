@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 
 from swaptree._errors import SwaptreeError
-from swaptree._model.tree import attempts_by_node, memories_by_node
-from swaptree._plugins.hooks import Physics
-from swaptree._protocol.host import Host
-from swaptree._protocol.installation import Installation
-from swaptree._protocol.messages import Message
+from swaptree._model.physics import Physics
+from swaptree._model.tree import attempts_by_node
+from swaptree._protocols.host import Host
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.messages import Message
+from swaptree._protocols.table import rules_of
 from swaptree_proto import _wire
 from swaptree_proto.v1 import agent_pb2, model_pb2
 
@@ -62,7 +63,7 @@ class Station:
         self, left: Mapping[str, tuple[float, int]], job: Installation
     ) -> dict[str, tuple[float, int]]:
         tree, after = job.tree, {}
-        memories = memories_by_node(tree.leaf_depths, tree.buffers, tree.sublinks)
+        memories = rules_of(tree).memories(tree)
         uses = zip(tree.path, attempts_by_node(tree.attempt_rates_hz), memories, strict=True)
         for node, attempts_hz, count in uses:
             if node in left:

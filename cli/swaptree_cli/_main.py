@@ -8,7 +8,9 @@ import sys
 import click
 
 from swaptree._errors import InputError, SwaptreeError
+from swaptree._progress import show_with
 from swaptree_cli._commands import ctl, network, planning, plugins, running, service, sweeping
+from swaptree_cli._terminal.progress import display
 
 _EXAMPLE = """\b
 Example:
@@ -39,6 +41,7 @@ Example:
 @click.version_option(package_name="swaptree", message="swaptree %(version)s")
 def swaptree() -> None:
     """Plan entanglement-swapping trees for a quantum network, and run them."""
+    show_with(display)
 
 
 class _Notices(logging.Handler):

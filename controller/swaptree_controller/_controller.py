@@ -11,16 +11,16 @@ from dataclasses import replace
 from typing import TypeVar
 
 from swaptree._errors import SwaptreeError
-from swaptree._model.network import Network
 from swaptree._model.records import Demand, Event
 from swaptree._model.tree import Tree
+from swaptree._network.network import Network, altered
 from swaptree._planning import policy
 from swaptree._planning.monitor import LinkMonitor, describe_measurement
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import PlannedDemand
 from swaptree._planning.policy import LinkKey
-from swaptree._protocol.installation import Installation, installation
-from swaptree._protocol.messages import Counts, Delivered
+from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.messages import Counts, Delivered
 from swaptree._running.results import Replan
 from swaptree._scenario.scenario import Scenario
 from swaptree_controller import _store
@@ -138,7 +138,7 @@ class Controller:
                     min(network.attempt_rate_hz(node), own.get("attempt_rate_hz", math.inf)),
                     min(network.memories(node), own.get("memories", network.memories(node))),
                 )
-        return network._with(capacities=limited)
+        return altered(network, capacities=limited)
 
     def _job(self, tree: Tree) -> Installation:
         seed, degraded = self.ledger.facts["seed"], self.ledger.state.degraded

@@ -11,9 +11,9 @@ from typing import Protocol
 import grpc
 
 from swaptree._errors import InputError, unknown
-from swaptree._model.network import Network
-from swaptree._protocol.installation import Installation
-from swaptree._protocol.messages import Counts, Delivered
+from swaptree._network.network import Network
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.messages import Counts, Delivered
 from swaptree_controller._changes import Changes
 from swaptree_proto import _transport, _wire
 from swaptree_proto._serving import Context, Refused, add_service, identities

@@ -17,7 +17,7 @@ import grpc
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Event
 from swaptree._planning.policy import LinkKey, Situation, degraded_after
-from swaptree._protocol.messages import Delivered
+from swaptree._protocols.messages import Delivered
 from swaptree._running.results import Replan
 from swaptree._scenario.scenario import Scenario
 from swaptree_controller import _store

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from swaptree._errors import SwaptreeError
-from swaptree._model.network import Network
-from swaptree._protocol.installation import Installation
-from swaptree._protocol.messages import Counts, Delivered
+from swaptree._network.network import Network
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.messages import Counts, Delivered
 from swaptree_controller._fleet import Fleet, Session
 from swaptree_proto.v1 import agent_pb2
 

@@ -14,7 +14,7 @@ from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import plain
 from swaptree._planning.policy import LinkKey, Situation
-from swaptree._protocol.messages import Delivered
+from swaptree._protocols.messages import Delivered
 from swaptree._running.results import Replan
 from swaptree_proto import _wire
 from swaptree_proto.v1 import controller_pb2, model_pb2

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from swaptree._errors import InputError, PluginError, SwaptreeError
     from swaptree._jit import jit
-    from swaptree._model.network import Arrays, Network
+    from swaptree._model.physics import Physics
     from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
     from swaptree._model.tree import Tree
+    from swaptree._network.network import Arrays, Network
     from swaptree._planning.iteration import iterate
     from swaptree._planning.planner import plan
     from swaptree._planning.plans import Plan, PlannedDemand, Residual
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
         Algorithm,
         Backend,
         Option,
-        Physics,
         Reader,
         Reading,
         Solution,
@@ -33,18 +33,20 @@ if TYPE_CHECKING:
     from swaptree._scenario.graphs import read_graph
     from swaptree._scenario.loading import load
     from swaptree._scenario.scenario import Scenario
+    from swaptree._sweeping.sweeping import sweep
 
 _HOMES = {
     "_errors": "InputError PluginError SwaptreeError",
     "_jit": "jit",
-    "_model.network": "Arrays Network",
+    "_network.network": "Arrays Network",
     "_model.records": "Demand Event Hardware Limits Link Node Noise",
+    "_model.physics": "Physics",
     "_model.tree": "Tree",
     "_planning.iteration": "iterate",
     "_planning.planner": "plan",
     "_planning.plans": "Plan PlannedDemand Residual",
     "_planning.saved": "load_plan",
-    "_plugins.hooks": "Algorithm Backend Option Physics Reader Reading Solution hookimpl",
+    "_plugins.hooks": "Algorithm Backend Option Reader Reading Solution hookimpl",
     "_running.results": "DemandResult Replan Run TreeResult",
     "_running.simulation": "simulate",
     "_scenario.bounds": "check_size",
@@ -52,6 +54,7 @@ _HOMES = {
     "_scenario.graphs": "read_graph",
     "_scenario.loading": "load",
     "_scenario.scenario": "Scenario",
+    "_sweeping.sweeping": "sweep",
 }
 
 __all__ = [
@@ -93,6 +96,7 @@ __all__ = [
     "plan",
     "read_graph",
     "simulate",
+    "sweep",
 ]
 
 if not TYPE_CHECKING:

@@ -7,8 +7,9 @@ from google.protobuf.message import Message as Proto
 
 from swaptree._model.records import Hardware, Noise
 from swaptree._model.tree import Tree
-from swaptree._protocol import messages
-from swaptree._protocol.installation import Installation
+from swaptree._protocols import messages
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.rules import OPTIONAL_FIELDS
 from swaptree_proto.v1 import agent_pb2, model_pb2, peer_pb2
 
 _BODIES: dict[str, Any] = {
@@ -32,9 +33,10 @@ def tree_to(tree: Tree) -> model_pb2.Tree:
 
 def tree_from(message: model_pb2.Tree) -> Tree:
     values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Tree)}
-    for name in ("path", "leaf_depths", "attempt_rates_hz", "buffers"):
-        values[name] = tuple(values[name])
-    for name in ("buffers", "sublinks", "max_rate_hz"):
+    for field in message.DESCRIPTOR.fields:
+        if field.is_repeated:
+            values[field.name] = tuple(values[field.name])
+    for name in OPTIONAL_FIELDS:
         values[name] = values[name] or None
     return Tree(**values)
 

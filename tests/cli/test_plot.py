@@ -8,10 +8,10 @@ import pytest
 
 from support.testbed import run
 from swaptree import InputError
+from swaptree._sweeping.curves import chart
+from swaptree._sweeping.drawing import draw
+from swaptree._sweeping.results import read_results
 from swaptree_cli._main import swaptree
-from swaptree_cli._sweeping.curves import chart
-from swaptree_cli._sweeping.drawing import draw
-from swaptree_cli._sweeping.results import read_results
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "v1" / "sweep.csv"
 HEADER = "version,sweep,point,series,key,label,curve,seed,status,reason,rate_hz\n"

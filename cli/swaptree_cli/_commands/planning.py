@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from swaptree._errors import SwaptreeError
+from swaptree._progress import following
 from swaptree_cli._commands import options
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ def plan(scenario: Scenario, planning: dict[str, Any], output: options.Output) -
     SCENARIO is a scenario file, a network file, or topohub:GROUP/NAME.
     """
     from swaptree._planning.planner import planner_for
-    from swaptree_cli._terminal.progress import following
 
     output.spare(scenario)
     planner = planner_for(scenario, **planning)
@@ -55,7 +55,6 @@ def compare(scenario: Scenario, names: tuple[str, ...], as_json: bool, **plannin
     """Plan with every algorithm, and set the results side by side."""
     from swaptree._planning.planner import planner_for
     from swaptree._plugins.registry import registry
-    from swaptree_cli._terminal.progress import following
     from swaptree_cli._terminal.results import show_comparison
 
     names = names or tuple(registry().entries["algorithm"])

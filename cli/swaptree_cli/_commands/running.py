@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from swaptree._progress import following
 from swaptree_cli._commands import options
 from swaptree_cli._commands.planning import warn_if_idle
 
@@ -43,7 +44,6 @@ def _prepared(
     from swaptree._planning.planner import planner_for
     from swaptree._planning.saved import load_plan, planner_of
     from swaptree._running.simulation import Settings, check_backend
-    from swaptree_cli._terminal.progress import following
 
     settings, planner = Settings.checked(**running), planner_for(scenario, **planning)
     options.writable(running["deliveries"])
@@ -75,11 +75,10 @@ def simulate(
 ) -> None:
     """Plan, then run in one process, as fast as it can."""
     from swaptree._running.simulation import local_engine, run
-    from swaptree_cli._terminal.progress import following
 
     planner, plan, settings = _prepared(scenario, planning, output, **running)
-    with following("simulating") as progress:
-        result = run(local_engine(settings.backend), planner, plan, settings, progress)
+    with following("simulating"):
+        result = run(local_engine(settings.backend), planner, plan, settings)
     output.show(result)
 
 
@@ -109,11 +108,10 @@ def emulate(
 ) -> None:
     """Plan, then run on a controller and agent processes over gRPC."""
     from swaptree_cli._launching.emulation import emulate
-    from swaptree_cli._terminal.progress import following
 
     planner, plan, settings = _prepared(scenario, planning, output, speed=speed, **running)
-    with following("emulating") as progress:
-        result = emulate(planner, plan, settings, processes, progress)
+    with following("emulating"):
+        result = emulate(planner, plan, settings, processes)
     output.show(result)
 
 

@@ -38,19 +38,11 @@ def sweep(
 
     FILE names a scenario, the keys to vary, the algorithms and the seeds.
     """
-    from swaptree_cli._sweeping.checking import check
-    from swaptree_cli._sweeping.cluster import cluster
-    from swaptree_cli._sweeping.pool import local
-    from swaptree_cli._sweeping.reading import read_sweep
-    from swaptree_cli._sweeping.running import run_sweep
+    from swaptree._sweeping.sweeping import sweep_into
 
-    if workers and scheduler:
-        raise InputError("--workers is for local processes, so it cannot go with --scheduler")
     options.writable(out)
-    found = read_sweep(file, added)
-    check(found)
     try:
-        summary = run_sweep(found, out, cluster(scheduler) if scheduler else local(workers))
+        summary = sweep_into(file, out, added, workers, scheduler)
     except KeyboardInterrupt:
         logging.getLogger("swaptree").info("stopped; the same command resumes it")
         raise
@@ -109,10 +101,10 @@ def plot(
 ) -> None:
     """Draw a sweep's results as curves with 95% confidence bands."""
     from swaptree._scenario.loading import naming
+    from swaptree._sweeping.curves import chart
+    from swaptree._sweeping.drawing import draw
+    from swaptree._sweeping.results import read_results
     from swaptree_cli._report.writing import FORMATS
-    from swaptree_cli._sweeping.curves import chart
-    from swaptree_cli._sweeping.drawing import draw
-    from swaptree_cli._sweeping.results import read_results
 
     wanted = [pair for c in conditions for pair in options.assignments("--where", (c,)).items()]
     columns, rows = read_results(results)

@@ -17,7 +17,7 @@ from swaptree._model.records import Event
 from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan
 from swaptree._planning.policy import Situation
-from swaptree._protocol.messages import Counts, Delivered
+from swaptree._protocols.messages import Counts, Delivered
 from swaptree._running.engines import rows_by_tree
 from swaptree._running.results import Replan, Run
 from swaptree._running.simulation import Settings

@@ -1,15 +1,16 @@
 """Running a plan on a controller and agent processes."""
 
 import contextlib
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 
 from swaptree._errors import SwaptreeError
-from swaptree._model.network import Network
+from swaptree._network.network import Network
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import Plan
-from swaptree._protocol.installation import Installation
-from swaptree._protocol.messages import Counts
-from swaptree._running.engines import Rows, rows_by_tree
+from swaptree._protocols.compiled import Rows
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.messages import Counts
+from swaptree._running.engines import rows_by_tree
 from swaptree._running.results import Run
 from swaptree._running.simulation import Settings, run
 from swaptree_cli._launching.background import Background, background
@@ -55,14 +56,13 @@ def emulate(
     plan: Plan,
     settings: Settings,
     processes: int | None,
-    progress: Callable[[float, str], None],
 ) -> Run:
     stepper, groups = Stepper(plan.scenario.network, settings.backend), packing(plan, processes)
     with background() as loop, loop.entered(_listening(stepper)) as address, Agents() as agents:
         agents.start(address, groups)
         loop.await_agents(agents, stepper.fleet)
         try:
-            return run(_FleetEngine(loop, stepper), planner, plan, settings, progress, len(groups))
+            return run(_FleetEngine(loop, stepper), planner, plan, settings, len(groups))
         except SwaptreeError:
             agents.check(grace_s=0.5)  # An agent that died says more than its broken stream.
             raise

@@ -11,6 +11,8 @@ from markupsafe import Markup
 
 from swaptree import InputError, Plan, Run, figures
 from swaptree._figures.canvas import amount, plan_of, trees_of
+from swaptree._protocols.installation import installation
+from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater
 
 FORMATS = ("svg", "pdf", "png")
@@ -27,6 +29,7 @@ def write_report(result: Plan | Run, path: Path) -> None:
     template = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
     plan, run = plan_of(result), result if isinstance(result, Run) else None
     drawn = figures.every(result, MAX_TREES)
+    jobs = (installation(plan.scenario.network, tree) for tree in trees_of(result)[:MAX_TREES])
     page = environment.from_string(template).render(
         title=Path(plan.scenario.name).name,
         result=result,
@@ -35,6 +38,7 @@ def write_report(result: Plan | Run, path: Path) -> None:
         network=plan.scenario.network,
         repeaters=sum(map(is_repeater, plan.scenario.network.nodes)),
         trees=trees_of(result),
+        legends=dict.fromkeys(rules_of(job.tree).picture(job).legend for job in jobs),
         outcomes={tree.id: tree for tree in run.trees} if run else {},
         figures={name: _inline(figure, index) for index, (name, figure) in enumerate(drawn)},
     )

@@ -5,15 +5,15 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+
+from swaptree._progress import Report
 
 _QUIET_S = 5.0
 
-Report = Callable[[float, str], None]  # The share that is done, and a few words on it.
-
 
 @contextlib.contextmanager
-def following(what: str) -> Iterator[Report]:
+def display(what: str) -> Iterator[Report]:
     if sys.stderr.isatty():
         from rich import progress
 

@@ -9,8 +9,10 @@ from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree as Drawing
 
-from swaptree._model.tree import Tree, vertices
+from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan, PlannedDemand
+from swaptree._protocols.installation import installation
+from swaptree._protocols.table import rules_of
 from swaptree_cli._terminal.tables import console, fidelity, figure, table
 
 if TYPE_CHECKING:
@@ -71,9 +73,8 @@ def _show_plan(out: Console, plan: Plan) -> None:
     out.print()
     show_trees(out, plan.trees)
     for tree in sorted(plan.trees, key=lambda tree: -tree.rate_hz)[:_DRAWN]:
-        if tree.sublinks is None:
-            out.print()
-            out.print(_drawing(plan.scenario.network, tree))
+        out.print()
+        out.print(_drawing(plan.scenario.network, tree))
     priced = sorted(
         (n for n in plan.residual if (n.price or 0) > 1e-9), key=lambda n: -(n.price or 0)
     )
@@ -91,17 +92,17 @@ def _drawing(network: Network, tree: Tree) -> Drawing:
     age = f"oldest qubit {tree.age_s:.2g} s on average"
     top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}"))
     drawn, links = {-1: top}, network.links_on(tree.path)
-    for index, vertex in enumerate(vertices(tree.leaf_depths)):
-        if vertex.left >= 0:
+    for index, vertex in enumerate(rules_of(tree).picture(installation(network, tree)).boxes):
+        if vertex.middle >= 0:
             label = f"swap at {tree.path[vertex.middle]}"
+        elif vertex.last - vertex.first > 1:
+            label = "swaps in no fixed order"
         else:
             length_km = links[vertex.first].length_km
             label = f"{tree.path[vertex.first]} - {tree.path[vertex.last]}: "
             label += "" if length_km is None else f"{length_km:.3g} km, "
             label += f"{figure(tree.attempt_rates_hz[vertex.first])} attempts/s"
-        if tree.buffers and index:
-            label += f", buffer {tree.buffers[index - 1]}"
-        drawn[index] = drawn[vertex.parent].add(Text(label))
+        drawn[index] = drawn[vertex.parent].add(Text(", ".join((label, *vertex.words))))
     return top
 
 

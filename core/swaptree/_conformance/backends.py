@@ -5,8 +5,9 @@ import math
 import random
 from collections.abc import Sequence
 
+from swaptree._model.physics import Physics, State
 from swaptree._model.records import Noise
-from swaptree._plugins.hooks import Backend, Physics, State
+from swaptree._plugins.hooks import Backend
 from swaptree._plugins.registry import backend_entry
 
 _QUIET = Noise()

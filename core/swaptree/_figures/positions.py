@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swaptree._model.network import Network
+from swaptree._network.network import Network
 
 _KM_PER_DEGREE = 111.195
 _PIVOTS = 30

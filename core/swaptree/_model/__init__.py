@@ -1,1 +1,1 @@
-"""Networks, trees, their formulas, and the check that every plan passes."""
+"""Records: nodes, links, trees and their shapes, noise. Nothing here depends on a protocol."""

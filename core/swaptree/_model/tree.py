@@ -1,9 +1,12 @@
 """A swapping tree, and the shape that its leaf depths fix."""
 
+import collections
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+from swaptree._errors import InputError
 
 Protocol = Literal["waiting", "pipelined", "waitless"]
 
@@ -90,15 +93,29 @@ def attempts_by_node(attempt_rates_hz: Sequence[float]) -> list[float]:
     return [a + b for a, b in zip((0.0, *attempt_rates_hz), (*attempt_rates_hz, 0.0), strict=True)]
 
 
-def memories_by_node(
-    leaf_depths: tuple[int, ...], buffers: Sequence[int] | None, sublinks: int | None
-) -> list[int]:
-    """The memories that a tree takes at each node of its path."""
-    if buffers is None:
-        width = sublinks or 1
-        return [width, *[2 * width] * (len(leaf_depths) - 1), width]
-    taken = [0] * (len(leaf_depths) + 1)
-    for vertex, slots in zip(vertices(leaf_depths)[1:], buffers, strict=True):
-        taken[vertex.first] += slots
-        taken[vertex.last] += slots
-    return taken
+def rates_by_demand(trees: Iterable[Tree]) -> dict[str, float]:
+    rates: dict[str, float] = collections.defaultdict(float)
+    for tree in trees:
+        rates[tree.demand] += tree.rate_hz
+    return rates
+
+
+def outline(path: Sequence[str], leaf_depths: Sequence[int] | None) -> Tree:
+    """A tree that has only its path and shape, which is balanced by default."""
+    if len(path) < 2:
+        raise InputError("a tree's path needs at least two nodes")
+    links = len(path) - 1
+    depths = balanced_depths(links) if leaf_depths is None else tuple(map(int, leaf_depths))
+    if len(depths) != links:
+        raise InputError(f"a path of {links} links needs {links} leaf depths, not {len(depths)}")
+    try:
+        vertices(depths)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return Tree(
+        source=path[0],
+        destination=path[-1],
+        path=tuple(path),
+        leaf_depths=depths,
+        attempt_rates_hz=(),
+    )

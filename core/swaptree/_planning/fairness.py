@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from swaptree._model.building import retimed
-from swaptree._model.network import Network
 from swaptree._model.records import Demand
-from swaptree._model.tree import Tree
-from swaptree._planning.targets import Seeker, rates_by_demand, still_wanted, throttled
+from swaptree._model.tree import Tree, rates_by_demand
+from swaptree._network.network import Network
+from swaptree._planning.targets import Seeker, still_wanted, throttled
+from swaptree._protocols.table import rules_of
 
 _PRECISION = 1.03  # The level is found to within this factor.
 _ORDERS = 3  # Orders of the demands that are tried before a level counts as out of reach.
@@ -99,30 +99,29 @@ def _fill(
 
 
 def _at_full_speed(network: Network, tree: Tree, demand: Demand) -> Tree | None:
-    if tree.protocol != "waiting":
+    if not (fastest := rules_of(tree).fastest(network, tree, tree.leaf_depths)):
         return None
-    fastest = replace(network.tree(tree.path, tree.leaf_depths), demand=demand.id)
     good = fastest.fidelity >= (demand.min_fidelity or 0) and network.allows(fastest)
-    return fastest if good else None
+    return replace(fastest, demand=demand.id) if good else None
 
 
 def grown(network: Network, demands: Sequence[Demand], trees: Sequence[Tree]) -> list[Tree]:
     """The trees with twins joined, and each as fast as what is left allows, shortest first."""
     twins: dict[tuple[object, ...], list[Tree]] = {}
     for index, tree in enumerate(trees):
-        fixed = index if tree.protocol != "waiting" or tree.max_rate_hz else None
+        fixed = None if rules_of(tree).held_by_source and not tree.max_rate_hz else index
         twins.setdefault((tree.demand, tree.path, tree.leaf_depths, fixed), []).append(tree)
     by_id, rates = {demand.id: demand for demand in demands}, rates_by_demand(trees)
     left = network.after(trees)
     for key, group in sorted(twins.items(), key=lambda item: len(item[1][0].path)):
-        demand, freed = by_id[group[0].demand], left._before(group)
+        demand, freed = by_id[group[0].demand], left.without(group)
         had_hz = sum(tree.rate_hz for tree in group)
         one = _at_full_speed(freed, group[0], demand) if key[-1] is None else None
         if one is None or one.rate_hz < 0.99 * had_hz:
             continue
         room_hz = (demand.max_rate_hz or math.inf) - rates[demand.id] + had_hz
         if one.rate_hz > room_hz:
-            one = retimed(freed, one, room_hz)
+            one = rules_of(one).retimed(freed, one, room_hz)
         twins[key], left = [one], freed.after([one])
         rates[demand.id] += one.rate_hz - had_hz
     return [tree for group in twins.values() for tree in group]

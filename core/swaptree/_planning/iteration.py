@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from swaptree._errors import InputError
-from swaptree._model.network import Network
 from swaptree._model.records import Demand, Objective
 from swaptree._model.tree import Tree
+from swaptree._network.network import Network
 from swaptree._planning.fairness import grown, level_up
 from swaptree._planning.targets import Find, Seeker, still_wanted, throttled
 

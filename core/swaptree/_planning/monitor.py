@@ -9,10 +9,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from swaptree._model.network import Network
 from swaptree._model.tree import Tree
+from swaptree._network.network import Network
 from swaptree._planning.policy import LinkKey, links_of
-from swaptree._protocol.messages import LinkCount
+from swaptree._protocols.messages import LinkCount
 
 REPORT_S = 1.0
 

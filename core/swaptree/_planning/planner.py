@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from swaptree._errors import InputError, PluginError, unknown
-from swaptree._model import building, check
 from swaptree._model.frozen import Frozen
-from swaptree._model.network import Network
 from swaptree._model.records import Demand, Objective
 from swaptree._model.tree import Tree, mean_fidelity
+from swaptree._network import check
+from swaptree._network.network import Network
 from swaptree._planning import iteration, reasons
 from swaptree._planning.plans import Plan, PlannedDemand, Residual
 from swaptree._planning.targets import capped
 from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
 from swaptree._plugins.registry import Entry, blamed, entries_for, registry
+from swaptree._protocols.installation import installation
+from swaptree._protocols.table import PROTOCOLS, rules_of
 from swaptree._scenario.loading import naming
 from swaptree._scenario.scenario import Scenario
 
@@ -58,10 +60,7 @@ class Planner:
         with blamed("algorithm", self.entry):
             if self.entry.item.prepare:
                 self.entry.item.prepare()
-        if self.protocol == "pipelined":
-            from swaptree._running import kernel
-
-            kernel.prepare()
+        PROTOCOLS[self.protocol].prepare_adopting()
 
     def plan(self, scenario: Scenario) -> Plan:
         self.prepare()
@@ -134,19 +133,16 @@ class Planner:
                 solution = self._checked_solution(network, demands, solution)
             elif self.entry.iterated:
                 iterate = functools.partial(iteration.iterate, exact=algorithm.exact)
-                solution = Solution(iterate(network, demands, self._find, self.objective))
+                solution = Solution(iterate(network, demands, self.find, self.objective))
             else:
-                solution = Solution(iteration.one_each(network, demands, self._find))
+                solution = Solution(iteration.one_each(network, demands, self.find))
         trees = capped(network, demands, solution.trees)
-        if self.protocol == "pipelined":
-            from swaptree._planning.buffers import pipelined
-
-            trees = pipelined(network, demands, trees, self.objective)
+        trees = PROTOCOLS[self.protocol].adopted(network, demands, trees, self.objective)
         if not self.throttled:
             trees = _unthrottled(network, demands, trees)
         return replace(solution, trees=trees)
 
-    def _find(self, network: Network, demand: Demand) -> Tree | None:
+    def find(self, network: Network, demand: Demand) -> Tree | None:
         tree = self.entry.item.find(network, demand, **self.options)
         return None if tree is None else self._checked(network, [demand], tree)
 
@@ -169,8 +165,8 @@ class Planner:
             leaf_depths=tuple(map(int, tree.leaf_depths)),
             attempt_rates_hz=tuple(map(float, tree.attempt_rates_hz)),
         )
-        if tree.buffers is None and not check.malformed(network, tree):
-            tree = building.assess(network, tree)
+        if not (check.malformed(network, tree) or rules_of(tree).is_sampled(tree)):
+            tree = rules_of(tree).assessed(installation(network, tree))
         if found := check.problems(network, tree):
             raise self._fault(f"returned an infeasible tree: {'; '.join(found.values())}")
         return tree
@@ -201,7 +197,7 @@ class Planner:
             judge = replace(self, entry=registry().get("algorithm", "dp-approx"), options={})
         try:
             with blamed("algorithm", judge.entry):
-                return reasons.explain(network, demand, judge._find, crowded)
+                return reasons.explain(network, demand, judge.find, crowded)
         except PluginError as error:  # A plan stands even if this probing trips the algorithm.
             return str(error)
 
@@ -209,9 +205,9 @@ class Planner:
 def _unthrottled(network: Network, demands: Sequence[Demand], trees: list[Tree]) -> list[Tree]:
     by_id, left, faster = {demand.id: demand for demand in demands}, network.after(trees), []
     for tree in trees:
-        demand, freed = by_id[tree.demand], left._before([tree])
-        if tree.protocol == "waiting" and demand.max_rate_hz is None:
-            other = building.unthrottled(freed, tree)
+        demand, freed = by_id[tree.demand], left.without([tree])
+        if demand.max_rate_hz is None:
+            other = rules_of(tree).unthrottled(freed, tree)
             tree = other if other.fidelity >= (demand.min_fidelity or 0) else tree
         faster.append(tree)
         left = freed.after([tree])
@@ -226,8 +222,7 @@ def check_scenario(scenario: object) -> None:
 def _warn_if_doomed(network: Network, trees: Sequence[Tree]) -> None:
     """The paper's age leaves out delays, which the cutoff counts, one for each swap of an end."""
     for tree in trees:
-        swaps = 1 if tree.sublinks else max(tree.leaf_depths[0], tree.leaf_depths[-1])
-        if len(tree.path) > 2 and swaps * network.hardware.delay_s >= network.limits.max_age_s:
+        if rules_of(tree).least_age_s(installation(network, tree)) >= network.limits.max_age_s:
             logging.getLogger("swaptree").warning(
                 "tree %s will deliver nothing: the delays of its swaps alone pass limits.max_age_s",
                 tree.id,

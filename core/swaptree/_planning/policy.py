@@ -4,12 +4,13 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from swaptree._model.network import Network
 from swaptree._model.records import Demand, Event, link_key
 from swaptree._model.tree import Tree
+from swaptree._network.network import Network, altered
 from swaptree._planning.fairness import lowest_level
 from swaptree._planning.planner import Planner
 from swaptree._planning.targets import still_wanted
+from swaptree._protocols.rules import OPTIONAL_FIELDS
 
 LinkKey = tuple[str, str]
 
@@ -66,14 +67,14 @@ class Situation:
                 ),
             )
         if not (self.failed_nodes or self.failed_links or self.measured):
-            return base._with(capacities=capacities)
+            return altered(base, capacities=capacities)
         links = (
             replace(link, success=self.measured[key]) if key in self.measured else link
             for link in base.links
             if (key := link_key(link.a, link.b)) not in self.failed_links
             and self.failed_nodes.isdisjoint(key)
         )
-        return base._with(capacities=capacities, links=links)
+        return altered(base, capacities=capacities, links=links)
 
 
 def degraded_after(network: Network, degraded: dict[LinkKey, float], event: Event) -> bool:
@@ -148,7 +149,8 @@ def replan(
 
 def _same(a: Tree, b: Tree) -> bool:
     def outline(tree: Tree) -> tuple[object, ...]:
-        return tree.demand, tree.path, tree.leaf_depths, tree.buffers, tree.sublinks
+        own = (getattr(tree, name) for name in OPTIONAL_FIELDS if name != "max_rate_hz")
+        return tree.demand, tree.protocol, tree.path, tree.leaf_depths, *own
 
     rates = zip(
         (a.max_rate_hz or 0, *a.attempt_rates_hz),

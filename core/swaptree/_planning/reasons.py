@@ -5,12 +5,13 @@ import math
 from dataclasses import replace
 
 from swaptree._errors import InputError
-from swaptree._model import check
-from swaptree._model.network import Network
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
+from swaptree._network import check
+from swaptree._network.network import Network, altered
 from swaptree._planning.targets import Find, Seeker
 
+_AMPLE_MEMORIES = 128
 _LONG_KM = 30  # Past this a link loses enough light for repeaters to be worth suggesting.
 
 
@@ -70,16 +71,14 @@ def _too_noisy(network: Network, demand: Demand, find: Find, fastest: Tree) -> s
 
 
 def _widenings(network: Network) -> list[Network]:
-    ample = {
-        name: (network.attempt_rate_hz(name), 2 * check.MAX_SUBLINKS) for name in network.nodes
-    }
+    ample = {name: (network.attempt_rate_hz(name), _AMPLE_MEMORIES) for name in network.nodes}
     longer = replace(network.limits, max_links=max(len(network.nodes), network.limits.max_links))
     slower = replace(network.limits, max_age_s=1e90, min_rate_hz=0.0)
     return [
-        network._with(capacities=ample),
-        network._with(limits=longer),
-        network._with(limits=slower),
-        network._with(capacities=ample, limits=replace(slower, max_links=longer.max_links)),
+        altered(network, capacities=ample),
+        altered(network, limits=longer),
+        altered(network, limits=slower),
+        altered(network, capacities=ample, limits=replace(slower, max_links=longer.max_links)),
     ]
 
 

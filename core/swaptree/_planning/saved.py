@@ -10,13 +10,15 @@ from pydantic import BeforeValidator, Field
 from typing_extensions import TypedDict
 
 from swaptree._errors import InputError
-from swaptree._model import building, check
 from swaptree._model.records import Demand
 from swaptree._model.tree import Protocol, Tree
+from swaptree._network import check
 from swaptree._planning.planner import Planner, check_scenario, planner_for
 from swaptree._planning.plans import VERSION, Plan
 from swaptree._plugins.hooks import Solution
 from swaptree._plugins.registry import registry
+from swaptree._protocols.installation import installation
+from swaptree._protocols.table import rules_of
 from swaptree._scenario.documents import parse_document
 from swaptree._scenario.loading import naming
 from swaptree._scenario.scenario import Scenario, checked_demand, free_demand_id
@@ -80,12 +82,9 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scen
             if fault := check.malformed(left, tree):
                 raise InputError(f"{where}: {fault}")
             tree = replace(tree, demand=_owner(scenario, demands, tree, where).id)
-            if tree.buffers is None:
-                tree = building.assess(left, tree)
-            elif not check.problems(left, tree).keys() - {"min_rate_hz"}:
-                from swaptree._planning.buffers import sampled
-
-                tree = sampled(left, tree)
+            rules = rules_of(tree)
+            if not (rules.is_sampled(tree) and check.problems(left, tree).keys() - {"min_rate_hz"}):
+                tree = rules.assessed(installation(left, tree))
             if found := check.problems(left, tree):
                 raise InputError(
                     f"{where} does not fit {scenario.name}: {'; '.join(found.values())}"

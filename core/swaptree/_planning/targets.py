@@ -1,17 +1,16 @@
 """Meeting a demand's `min_fidelity` and `max_rate_hz`, with any algorithm."""
 
-import collections
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from swaptree._model.building import retimed
-from swaptree._model.fidelity import decay_rates, werner
-from swaptree._model.network import Network
+from swaptree._model.physics import decay_rates, werner
 from swaptree._model.records import Demand
-from swaptree._model.tree import Tree
+from swaptree._model.tree import Tree, rates_by_demand
+from swaptree._network.network import Network, along
+from swaptree._protocols.table import rules_of
 
 if TYPE_CHECKING:
     import networkx
@@ -19,13 +18,6 @@ if TYPE_CHECKING:
 Find = Callable[[Network, Demand], Tree | None]
 
 _ROUTES = 24  # The quietest routes that are tried when the fastest tree is too noisy.
-
-
-def rates_by_demand(trees: Iterable[Tree]) -> dict[str, float]:
-    rates: dict[str, float] = collections.defaultdict(float)
-    for tree in trees:
-        rates[tree.demand] += tree.rate_hz
-    return rates
 
 
 def still_wanted(demands: Iterable[Demand], trees: Iterable[Tree]) -> list[Demand]:
@@ -47,10 +39,10 @@ def throttled(network: Network, tree: Tree, demand: Demand, rate_hz: float | Non
     if rate_hz is not None and rate_hz < tree.rate_hz:
         rate_hz = max(rate_hz, network.slowest_rate_hz(tree, demand.min_fidelity))
         if rate_hz < tree.rate_hz:
-            tree = retimed(network, tree, rate_hz)
+            tree = rules_of(tree).retimed(network, tree, rate_hz)
     most_hz = demand.max_rate_hz
     if most_hz is not None and tree.rate_hz > most_hz * (1 + 1e-6):
-        if most_hz < network.limits.min_rate_hz or tree.protocol != "waiting":
+        if most_hz < network.limits.min_rate_hz or not rules_of(tree).held_by_source:
             return None
         tree = replace(tree, rate_hz=most_hz, max_rate_hz=most_hz)
     return tree
@@ -70,7 +62,7 @@ def capped(network: Network, demands: Sequence[Demand], trees: Sequence[Tree]) -
     # A waiting tree runs a little faster than its formula, so a full demand's are held to it.
     return [
         replace(tree, max_rate_hz=tree.rate_hz)
-        if tree.demand not in wanted and tree.protocol == "waiting"
+        if tree.demand not in wanted and rules_of(tree).held_by_source
         else tree
         for tree in kept
     ]
@@ -97,12 +89,12 @@ class Seeker:
         for path in dict.fromkeys(map(tuple, self._quiet_routes(network, demand))):
             if min(map(network.attempt_rate_hz, path)) <= 0:
                 continue
-            tree = self._find(network._along(path), demand)
+            tree = self._find(along(network, path), demand)
             if tree is not None:
                 yield tree
-            if tree is not None and tree.protocol == "waiting":
                 for depths in (tree.leaf_depths, None):
-                    if network.allows(other := network.tree(path, depths)):
+                    other = rules_of(tree).fastest(network, tree, depths)
+                    if other and network.allows(other):
                         yield other
 
     def _quiet_routes(self, network: Network, demand: Demand) -> Iterator[list[str]]:

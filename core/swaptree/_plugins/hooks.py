@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
 if TYPE_CHECKING:
-    from swaptree._model.records import Noise
+    from swaptree._model.physics import Physics
     from swaptree._model.tree import Tree
 
 hookimpl = pluggy.HookimplMarker("swaptree")
 _hookspec = pluggy.HookspecMarker("swaptree")
-
-State = tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,33 +63,6 @@ class Algorithm:
     iter_name: str | None = None
     exact: bool = False
     prepare: Callable[[], object] | None = None
-
-
-class Physics(Protocol):
-    """The states of pairs. A state is plain numbers, because it travels between processes.
-
-    The target state is (|00> + |11>) / sqrt(2). No method may keep or draw anything.
-    """
-
-    def create(self, fidelity: float) -> State:
-        """A Werner state."""
-
-    def decay(self, state: State, first: Noise, last: Noise, seconds: float) -> State:
-        """The state after each qubit has spent `seconds` in its memory."""
-
-    def swap(
-        self, left: State, right: State, depolarizing: float, draw: float
-    ) -> tuple[State, int]:
-        """Measure the two inner qubits. `draw`, in [0, 1), picks the outcome.
-
-        Returns the outer pair, not yet corrected, and the two bits as a number from 0 to 3.
-        """
-
-    def correct(self, state: State, bits: int, end: int) -> State:
-        """Apply the Pauli that `bits` select to qubit `end`, 0 or 1. For 0 that is none."""
-
-    def weights(self, state: State) -> tuple[float, float, float, float]:
-        """The overlaps with the target after no error, and after an X, Y or Z on one qubit."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,9 +14,10 @@ from typing import Any, cast
 import pluggy
 
 from swaptree._errors import InputError, PluginError, unknown
+from swaptree._model.physics import Physics
 from swaptree._model.records import Noise
 from swaptree._plugins import hooks
-from swaptree._plugins.hooks import Algorithm, Backend, Physics, Reader
+from swaptree._plugins.hooks import Algorithm, Backend, Reader
 
 _HOOKS = {
     "algorithm": ("swaptree_algorithms", Algorithm),

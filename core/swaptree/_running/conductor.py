@@ -13,9 +13,11 @@ from swaptree._planning.monitor import REPORT_S, LinkMonitor, describe_measureme
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import Plan
 from swaptree._planning.policy import LinkKey, Situation
-from swaptree._protocol.installation import Installation, installation
-from swaptree._protocol.messages import Counts
-from swaptree._running.engines import Engine, Rows
+from swaptree._protocols.compiled import Rows
+from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.messages import Counts
+from swaptree._protocols.table import rules_of
+from swaptree._running.engines import Engine
 from swaptree._running.results import Replan
 
 _MOST_PAIRS = 200_000  # In one step, which keeps memory flat however long the run is.
@@ -51,9 +53,9 @@ class Conductor:
         """The deliveries of each step. With no end, it stops once nothing more can happen."""
         while self.time_s < end_s:
             self._react()
-            link_rate_hz = sum(job.link_rate_hz for job in self.jobs.values())
-            rate_hz = sum(min(job.tree.rate_hz, job.link_rate_hz) for job in self.jobs.values())
-            load_hz = max(link_rate_hz / self._engine.stride, rate_hz / _MOST_PAIRS)
+            links_hz = [rules_of(job.tree).link_rate_hz(job) for job in self.jobs.values()]
+            rate_hz = sum(map(min, links_hz, (tree.rate_hz for tree in self.trees)))
+            load_hz = max(sum(links_hz) / self._engine.stride, rate_hz / _MOST_PAIRS)
             horizon_s = min(
                 end_s,
                 self.time_s + min(longest_s, 1 / load_hz if load_hz else math.inf),

@@ -8,7 +8,7 @@ from typing import TextIO
 import numpy as np
 
 from swaptree._model.tree import Tree
-from swaptree._running.engines import Rows
+from swaptree._protocols.compiled import Rows
 
 HEADER = "time_s,tree,source,destination,fidelity\n"
 

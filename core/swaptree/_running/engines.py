@@ -3,21 +3,17 @@
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swaptree._model.network import Network
-from swaptree._plugins.hooks import Physics
-from swaptree._protocol.host import Host
-from swaptree._protocol.installation import Installation
-from swaptree._protocol.messages import Counts, Delivered
-
-if TYPE_CHECKING:
-    from swaptree._running.kernel import CompiledTree
-
-Rows = NDArray[np.float64]  # One for each pair: time, fidelity, bit error, phase error.
+from swaptree._model.physics import Physics
+from swaptree._network.network import Network
+from swaptree._protocols.compiled import Compiled, Rows
+from swaptree._protocols.host import Host
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.messages import Counts, Delivered
+from swaptree._protocols.table import rules_of
 
 
 class Engine(Protocol):
@@ -83,30 +79,27 @@ class MachineEngine:
 
 
 class KernelEngine:
-    """The compiled kernel, one tree to a thread. Waitless trees go to the state machines."""
+    """Compiled forms, one tree to a thread. A protocol that has none gets its state machines."""
 
     stride = 8e6
 
     def __init__(self, physics: Physics) -> None:
-        from swaptree._running import kernel
-
-        kernel.prepare()
-        self._compile = kernel.CompiledTree
-        self._trees: dict[str, CompiledTree] = {}
+        self._trees: dict[str, Compiled] = {}
         self._rest = MachineEngine(physics)
         self._time_s = self._link_rate_hz = 0.0
 
     def change(
         self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
     ) -> None:
-        others = [tree for tree in removed if self._trees.pop(tree, None) is None]
-        self._rest.change(others, [job for job in added if job.tree.sublinks], network, time_s)
+        others, uncompiled = [tree for tree in removed if self._trees.pop(tree, None) is None], []
         for job in added:
-            if job.tree.sublinks:
-                self.stride = 20 * MachineEngine.stride
+            if form := rules_of(job.tree).compiled():
+                self._trees[job.tree.id] = form(job, time_s)
+                self._link_rate_hz += rules_of(job.tree).link_rate_hz(job)
             else:
-                self._trees[job.tree.id] = self._compile(job, time_s)
-                self._link_rate_hz += job.link_rate_hz
+                self.stride = 20 * MachineEngine.stride
+                uncompiled.append(job)
+        self._rest.change(others, uncompiled, network, time_s)
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
         if tree in self._trees:

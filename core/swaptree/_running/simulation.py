@@ -7,20 +7,23 @@ import numbers
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TextIO
 
 import numpy as np
 
 from swaptree._errors import InputError, SwaptreeError
-from swaptree._model.network import Network
 from swaptree._model.records import Objective
+from swaptree._model.tree import Tree
+from swaptree._network.network import Network
 from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan
 from swaptree._planning.saved import load_plan, planner_of
 from swaptree._plugins.hooks import Algorithm
 from swaptree._plugins.registry import backend_entry, load_physics, registry
+from swaptree._progress import report_progress
+from swaptree._protocols.table import rules_of
 from swaptree._running import deliveries as rows_file
 from swaptree._running.conductor import Conductor
 from swaptree._running.engines import Engine, KernelEngine, MachineEngine
@@ -109,6 +112,12 @@ def check_backend(network: Network, backend: str) -> None:
         )
 
 
+def compile_for(trees: Iterable[Tree]) -> None:
+    """Compile now, so that a run's time is its own."""
+    for tree in trees:
+        rules_of(tree).compiled()
+
+
 def local_engine(backend: str) -> Engine:
     return (KernelEngine if backend == "bell" else MachineEngine)(load_physics(backend))
 
@@ -118,11 +127,12 @@ def run(
     planner: Planner,
     plan: Plan,
     settings: Settings,
-    progress: Callable[[float, str], None] | None = None,
     processes: int | None = None,
 ) -> Run:
     if plan.scenario.events:
         planner.prepare()
+    if settings.pairs or isinstance(engine, KernelEngine):
+        compile_for(plan.trees)
     scout = local_engine("bell") if settings.pairs else None
     with _opened(settings.deliveries) as file:
         started_s = time.perf_counter()
@@ -139,9 +149,8 @@ def run(
             tally.add(delivered)
             if file:
                 rows_file.write_rows(file, tally.trees, delivered)
-            if progress:
-                words = f"{tally.pairs:,} pairs in {conductor.time_s:.4g} s"
-                progress(conductor.time_s / tally.duration_s, words)
+            words = f"{tally.pairs:,} pairs in {conductor.time_s:.4g} s"
+            report_progress(conductor.time_s / tally.duration_s, words)
         conductor.finish()
         elapsed_s = time.perf_counter() - started_s
     if conductor.events:

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from swaptree._running.engines import Rows
+from swaptree._protocols.compiled import Rows
 from swaptree._running.results import Interval, Series
 
 _BINS = 128
@@ -42,31 +42,31 @@ class Sample:
 
     def __init__(self, duration_s: float) -> None:
         self._bin_s = duration_s / _BINS or 1.0
-        self._pairs = np.zeros(_BINS, dtype=np.int64)
-        self._sums = np.zeros(_BINS)
+        self.counts = np.zeros(_BINS, dtype=np.int64)
+        self.sums = np.zeros(_BINS)
 
     def add(self, rows: Rows) -> None:
         bins = np.minimum((rows[:, 0] / self._bin_s).astype(np.int64), _BINS - 1)
-        self._pairs += np.bincount(bins, minlength=_BINS)
-        self._sums += np.bincount(bins, rows[:, 1], minlength=_BINS)
+        self.counts += np.bincount(bins, minlength=_BINS)
+        self.sums += np.bincount(bins, rows[:, 1], minlength=_BINS)
 
     def merge(self, other: "Sample") -> None:
-        self._pairs += other._pairs
-        self._sums += other._sums
+        self.counts += other.counts
+        self.sums += other.sums
 
     @property
     def pairs(self) -> int:
-        return int(self._pairs.sum())
+        return int(self.counts.sum())
 
     @property
     def fidelity(self) -> float | None:
-        return float(self._sums.sum()) / self.pairs if self.pairs else None
+        return float(self.sums.sum()) / self.pairs if self.pairs else None
 
     def rate(self, start_s: float, end_s: float) -> tuple[float, Interval]:
         """The rate, and the score interval of a count whose variance the batches estimate."""
         if end_s <= start_s:
             return 0.0, (0.0, 0.0)
-        whole = self._pairs[math.ceil(start_s / self._bin_s) : int(end_s / self._bin_s + 1e-9)]
+        whole = self.counts[math.ceil(start_s / self._bin_s) : int(end_s / self._bin_s + 1e-9)]
         size = max(len(whole) // _BATCHES, 1)
         batches = whole[: len(whole) // size * size].reshape(-1, size).sum(axis=1)
         spread = NormalDist().inv_cdf(0.975) ** 2
@@ -77,7 +77,7 @@ class Sample:
         return self.pairs / span_s, (max(centre - half, 0.0) / span_s, (centre + half) / span_s)
 
     def fidelity_interval(self) -> Interval | None:
-        pairs, sums = (x.reshape(_BATCHES, -1).sum(axis=1) for x in (self._pairs, self._sums))
+        pairs, sums = (x.reshape(_BATCHES, -1).sum(axis=1) for x in (self.counts, self.sums))
         batches, mean = int(np.count_nonzero(pairs)), self.fidelity
         if batches < 2 or mean is None:
             return None
@@ -121,5 +121,5 @@ class DemandSample(Sample):
         return max(1 - sum(_entropy(total / self.pairs) for total in self._errors), 0.0)
 
     def series(self) -> Series:
-        pairs, fidelities = tuple(self._pairs.tolist()), tuple(self._fidelities.tolist())
+        pairs, fidelities = tuple(self.counts.tolist()), tuple(self._fidelities.tolist())
         return Series(bin_s=self._bin_s, pairs=pairs, fidelities=fidelities)

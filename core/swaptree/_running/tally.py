@@ -10,8 +10,8 @@ from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan
-from swaptree._protocol.messages import Counts
-from swaptree._running.engines import Rows
+from swaptree._protocols.compiled import Rows
+from swaptree._protocols.messages import Counts
 from swaptree._running.results import DemandResult, Replan, Run, TreeResult
 from swaptree._running.statistics import DemandSample, Sample
 

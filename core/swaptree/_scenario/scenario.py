@@ -12,8 +12,8 @@ from typing import Any
 
 from swaptree._errors import InputError, unknown
 from swaptree._model.frozen import Frozen
-from swaptree._model.network import Network
 from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise, link_key
+from swaptree._network.network import Network
 from swaptree._scenario import schema
 from swaptree._scenario.layout import Layout, Spec
 

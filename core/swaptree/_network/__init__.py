@@ -1,0 +1,1 @@
+"""A network with what its nodes have left: building, checking and subtracting trees."""

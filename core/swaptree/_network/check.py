@@ -1,0 +1,92 @@
+"""The check that every tree passes, whoever made it."""
+
+import math
+
+from swaptree._errors import InputError, unknown
+from swaptree._model.tree import Tree, attempts_by_node, vertices
+from swaptree._protocols.installation import installation
+from swaptree._protocols.room import Room
+from swaptree._protocols.rules import OPTIONAL_FIELDS
+from swaptree._protocols.table import PROTOCOLS, rules_of
+
+SLACK = 1 + 1e-7  # Room for rounding, in every comparison with a limit.
+
+
+def malformed(network: Room, tree: Tree) -> str | None:
+    """Why this is not a tree on this network at all, or None."""
+    links = len(tree.path) - 1
+    if links < 1:
+        return "its path has no link"
+    if (tree.path[0], tree.path[-1]) != (tree.source, tree.destination):
+        return f"its path does not run from {tree.source!r} to {tree.destination!r}"
+    if len(set(tree.path)) != len(tree.path):
+        return "its path passes a node twice"
+    if len(tree.leaf_depths) != links or len(tree.attempt_rates_hz) != links:
+        return f"it needs {links} leaf_depths and {links} attempt_rates_hz, one for each link"
+    try:
+        network.links_on(tree.path)
+        vertices(tuple(tree.leaf_depths))
+    except (InputError, ValueError) as error:
+        return str(error)
+    if not all(0 <= rate_hz < math.inf for rate_hz in tree.attempt_rates_hz):
+        return "its attempt_rates_hz must be finite and not negative"
+    if tree.protocol not in PROTOCOLS:
+        return unknown("protocol", str(tree.protocol), PROTOCOLS)
+    rules = rules_of(tree)
+    for field in OPTIONAL_FIELDS:
+        if getattr(tree, field) is None:
+            if field in rules.needs:
+                return f"a {tree.protocol} tree needs {field}"
+        elif field not in rules.needs + rules.takes:
+            return f"a {tree.protocol} tree cannot have {field}"
+    if tree.max_rate_hz is not None and not tree.max_rate_hz > 0:
+        return "its max_rate_hz must be above 0"
+    return rules.malformed(tree)
+
+
+def problems(network: Room, tree: Tree) -> dict[str, str]:
+    """What keeps `tree` from being installed on what `network` has left, by kind."""
+    if fault := malformed(network, tree):
+        return {"form": fault}
+    found, rules = _shortages(network, tree), rules_of(tree)
+    if rules.is_sampled(tree) and "memories" in found:
+        return found  # The estimate takes time in proportion to the buffers.
+    limits, links = network.limits, len(tree.path) - 1
+    job = installation(network, tree)
+    rate_hz, age_s = rules.estimate(job)
+    if links > limits.max_links:
+        found["max_links"] = f"it has {links} links, and limits.max_links is {limits.max_links}"
+    if age_s > limits.max_age_s * SLACK:
+        found["max_age_s"] = (
+            f"a qubit's expected age is {age_s:.3g} s, and limits.max_age_s is {limits.max_age_s:g}"
+        )
+    if rate_hz == 0 or not tree.rate_hz * SLACK >= limits.min_rate_hz:
+        found["min_rate_hz"] = (
+            f"it gives {rate_hz:.3g} pairs a second, and limits.min_rate_hz is "
+            f"{limits.min_rate_hz:g}"
+        )
+    if tree.rate_hz > (rate_hz := rules.most_rate_hz(job)) * SLACK:
+        found["claim"] = (
+            f"it claims {tree.rate_hz:.6g} pairs a second, and its attempts give {rate_hz:.6g}"
+        )
+    return found
+
+
+def _shortages(network: Room, tree: Tree) -> dict[str, str]:
+    found: dict[str, str] = {}
+    attempts = attempts_by_node(tree.attempt_rates_hz)
+    memories = rules_of(tree).memories(tree)
+    for name, attempts_hz, count in zip(tree.path, attempts, memories, strict=True):
+        left_hz = network.attempt_rate_hz(name)
+        if attempts_hz > left_hz + (SLACK - 1) / network.nodes[name].attempt_time_s:
+            found.setdefault(
+                "attempts",
+                f"it needs {attempts_hz:.6g} attempts a second at {name!r}, which has "
+                f"{left_hz:.6g} left",
+            )
+        if count > network.memories(name):
+            found.setdefault(
+                "memories",
+                f"it needs {count} memories at {name!r}, which has {network.memories(name)} left",
+            )
+    return found

@@ -1,0 +1,225 @@
+"""The immutable residual network that algorithms plan on."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swaptree._errors import InputError, unknown
+from swaptree._model.records import Hardware, Limits, Link, Node
+from swaptree._model.tree import Tree, attempts_by_node
+from swaptree._network import check
+from swaptree._protocols.table import rules_of
+from swaptree._protocols.trees import building, formulas
+from swaptree._protocols.waitless.rules import waitless_tree
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Arrays(NamedTuple):
+    """A network as read-only arrays, for compiled algorithms.
+
+    Node i's links are `offsets[i]` up to `offsets[i + 1]` in `targets` and `success`.
+    """
+
+    names: tuple[str, ...]
+    numbers: Mapping[str, int]
+    offsets: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    success: NDArray[np.float64]
+    attempt_rate_hz: NDArray[np.float64]
+    memories: NDArray[np.int64]
+
+
+class _Topology:
+    """What all residuals of one network share."""
+
+    def __init__(self, nodes: Iterable[Node], links: Iterable[Link]) -> None:
+        self.nodes = {node.name: node for node in nodes}
+        self.links = tuple(links)
+        self.names = tuple(self.nodes)
+        self.index = {name: index for index, name in enumerate(self.names)}
+        self.neighbours: dict[str, dict[str, Link]] = {name: {} for name in self.names}
+        for link in self.links:
+            self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
+
+    @functools.cached_property
+    def rows(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+        rows = self.neighbours.values()
+        offsets = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        targets = np.array([self.index[name] for row in rows for name in row], dtype=np.int64)
+        success = np.array([link.success for row in rows for link in row.values()], dtype=float)
+        for array in (offsets, targets, success):
+            array.flags.writeable = False
+        return offsets, targets, success
+
+
+class Network:
+    """Nodes, links and limits, with the attempts and memories that each node has left."""
+
+    def __init__(
+        self, nodes: Iterable[Node], links: Iterable[Link], hardware: Hardware, limits: Limits
+    ) -> None:
+        self._topology = _Topology(nodes, links)
+        self._hardware = hardware
+        self._limits = limits
+        self._attempts = np.array([1 / n.attempt_time_s for n in self.nodes.values()], dtype=float)
+        self._memories = np.array([n.memories for n in self.nodes.values()], dtype=np.int64)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes)} nodes and {len(self.links)} links>"
+
+    @property
+    def nodes(self) -> Mapping[str, Node]:
+        return MappingProxyType(self._topology.nodes)
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        return self._topology.links
+
+    @property
+    def hardware(self) -> Hardware:
+        return self._hardware
+
+    @property
+    def limits(self) -> Limits:
+        return self._limits
+
+    def attempt_rate_hz(self, name: str) -> float:
+        """The attempts a second that this node has left."""
+        return float(self._attempts[self._topology.index[name]])
+
+    def memories(self, name: str) -> int:
+        """The memories that this node has left."""
+        return int(self._memories[self._topology.index[name]])
+
+    def neighbours(self, name: str) -> Mapping[str, Link]:
+        """This node's links, by the node at their other end."""
+        return MappingProxyType(self._topology.neighbours[name])
+
+    def links_on(self, path: Sequence[str]) -> list[Link]:
+        """The links along a path. Raises InputError if it leaves the network."""
+        neighbours = self._topology.neighbours
+        for name in path:
+            if name not in neighbours:
+                raise InputError(unknown("node", str(name), neighbours))
+        for a, b in itertools.pairwise(path):
+            if b not in neighbours[a]:
+                raise InputError(f"there is no link between {a!r} and {b!r}")
+        return [neighbours[a][b] for a, b in itertools.pairwise(path)]
+
+    def level(self, depth: int) -> tuple[float, float]:
+        """(scale, offset): a tree's latency is scale * its latency at `depth` + offset."""
+        return formulas.level(self._hardware, depth)
+
+    def arrays(self) -> Arrays:
+        topology = self._topology
+        attempts, memories = self._attempts.view(), self._memories.view()
+        attempts.flags.writeable = memories.flags.writeable = False
+        numbers = MappingProxyType(topology.index)
+        return Arrays(topology.names, numbers, *topology.rows, attempts, memories)
+
+    def graph(self) -> networkx.Graph[str]:
+        """A new networkx graph, with what nodes have left and each link's figures."""
+        import networkx
+
+        graph: networkx.Graph[str] = networkx.Graph()
+        for name in self.nodes:
+            graph.add_node(
+                name, attempt_rate_hz=self.attempt_rate_hz(name), memories=self.memories(name)
+            )
+        for link in self.links:
+            graph.add_edge(
+                link.a,
+                link.b,
+                length_km=link.length_km,
+                success=link.success,
+                link_fidelity=link.link_fidelity,
+            )
+        return graph
+
+    def tree(
+        self,
+        path: Sequence[str],
+        leaf_depths: Sequence[int] | None = None,
+        *,
+        rate_hz: float | None = None,
+        halves: bool = False,
+    ) -> Tree:
+        """The throttled waiting tree over `path`; balanced unless `leaf_depths` is given.
+
+        It runs at `rate_hz`, or else as fast as the nodes allow. With `halves`, an interior node
+        gives each of its two links at most half of its attempts.
+        """
+        return building.waiting_tree(self, path, leaf_depths, rate_hz, halves)
+
+    def waitless_tree(self, path: Sequence[str], sublinks: int, attempt_rate_hz: float) -> Tree:
+        """The waitless tree whose links each spread `attempt_rate_hz` over their sub-links."""
+        return waitless_tree(self, path, sublinks, attempt_rate_hz)
+
+    def slowest_rate_hz(self, tree: Tree, min_fidelity: float | None = None) -> float:
+        """The least rate at which a tree of this path and shape keeps the limits and a fidelity.
+
+        A slower tree stores its qubits for longer. Infinite if no rate is enough.
+        """
+        return rules_of(tree).slowest_rate_hz(self, tree, min_fidelity)
+
+    def allows(self, tree: Tree) -> bool:
+        """Whether `tree` fits what is left, and keeps the limits."""
+        return not check.problems(self, tree)
+
+    def after(self, trees: Iterable[Tree]) -> Network:
+        """What is left once these trees are installed."""
+        return self._add(trees, -1)
+
+    def without(self, trees: Iterable[Tree]) -> Network:
+        """What is left once these trees are taken out again."""
+        return self._add(trees, 1)
+
+    def _add(self, trees: Iterable[Tree], sign: int) -> Network:
+        other = copy.copy(self)
+        other._attempts, other._memories = self._attempts.copy(), self._memories.copy()
+        for tree in trees:
+            attempts = attempts_by_node(tree.attempt_rates_hz)
+            memories = rules_of(tree).memories(tree)
+            for name, attempts_hz, count in zip(tree.path, attempts, memories, strict=True):
+                index = self._topology.index[name]
+                left_hz = other._attempts[index] + sign * attempts_hz
+                # What rounding leaves of a full node is not capacity.
+                other._attempts[index] = left_hz if left_hz > 1e-9 * attempts_hz else 0.0
+                other._memories[index] += sign * count
+        return other
+
+
+def altered(
+    network: Network,
+    *,
+    limits: Limits | None = None,
+    capacities: Mapping[str, tuple[float, int]] | None = None,
+    links: Iterable[Link] | None = None,
+) -> Network:
+    """A copy with other limits, other links, or other (attempts, memories) at some nodes."""
+    other = network._add((), 1)
+    other._limits = limits or network._limits
+    if links is not None:
+        other._topology = _Topology(network.nodes.values(), links)
+    for name, (attempts_hz, memories) in (capacities or {}).items():
+        other._attempts[network._topology.index[name]] = attempts_hz
+        other._memories[network._topology.index[name]] = memories
+    return other
+
+
+def along(network: Network, path: Sequence[str]) -> Network:
+    """Only the nodes and links of `path`, with what they have left."""
+    nodes = [network.nodes[name] for name in path]
+    left = {name: (network.attempt_rate_hz(name), network.memories(name)) for name in path}
+    line = Network(nodes, network.links_on(path), network._hardware, network._limits)
+    return altered(line, capacities=left)

@@ -1,1 +1,0 @@
-"""The protocols, as state machines that do no I/O."""

@@ -1,0 +1,90 @@
+"""The vertices that run in one process, and the passing of messages between them."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Container
+
+from swaptree._model.physics import Physics
+from swaptree._protocols.edges import Vertex
+from swaptree._protocols.installation import SINK, Installation
+from swaptree._protocols.messages import Counts, Delivered, Idle, Message, Pair
+from swaptree._protocols.sink import Sink
+from swaptree._protocols.table import rules_of
+
+
+class Host:
+    """Runs the parts of trees that belong to `nodes`, or whole trees if that is None.
+
+    `deliveries` holds at most `backlog` pairs. When it is full, the sinks pause.
+    """
+
+    def __init__(
+        self, physics: Physics, nodes: Container[str] | None = None, backlog: float = math.inf
+    ) -> None:
+        self._physics, self._nodes, self._backlog = physics, nodes, backlog
+        self._vertices: dict[str, dict[int, Vertex]] = {}
+        self._layouts: dict[str, dict[int, tuple[str, int]]] = {}
+        self.jobs: dict[str, Installation] = {}
+        self.sinks: dict[str, Sink] = {}
+        self.queue: deque[Message] = deque()
+        self.deliveries: deque[Delivered] = deque()
+
+    def install(self, job: Installation) -> None:
+        name = job.tree.id
+        layout = {SINK: (job.tree.source, SINK), **rules_of(job.tree).layout(job)}
+        self.jobs[name], self._layouts[name] = job, layout
+        self._vertices[name] = {
+            index: self._vertex(job, index)
+            for index, (node, _) in layout.items()
+            if self._nodes is None or node in self._nodes
+        }
+
+    def _vertex(self, job: Installation, index: int) -> Vertex:
+        rules = rules_of(job.tree)
+        if index != SINK:
+            return rules.vertex(job, index, self._physics, self.queue)
+        lockstep = rules.lockstep(job)
+        sink = Sink(job, self._physics, self.queue, self.deliveries, self._backlog, lockstep)
+        self.sinks[job.tree.id] = sink
+        return sink
+
+    def remove(self, tree: str) -> None:
+        del self.jobs[tree], self._layouts[tree], self._vertices[tree]
+        self.sinks.pop(tree, None)
+
+    def sender(self, message: Message) -> str | None:
+        """The only node that may send this message, or None if it is about nothing here."""
+        layout = self._layouts.get(message.tree, {})
+        if message.vertex not in layout:
+            return None
+        node, parent = layout[message.vertex]
+        return node if isinstance(message, Pair | Idle) else layout[parent][0]
+
+    def run(self, most: float = math.inf) -> list[tuple[str, Message]]:
+        """Handle up to `most` queued messages. Returns those for other nodes, with the node."""
+        queue, outgoing = self.queue, []
+        while queue and most > 0:
+            most -= 1
+            message = queue.popleft()
+            layout = self._layouts.get(message.tree)
+            if layout is None:  # Its tree has been removed.
+                continue
+            here = self._vertices[message.tree]
+            if type(message) is Pair or type(message) is Idle:
+                target = layout[message.vertex][1]
+                if target in here:
+                    here[target].from_below(message)
+                    continue
+            elif (target := message.vertex) in here:
+                here[target].from_above(message)  # type: ignore[arg-type]
+                continue
+            outgoing.append((layout[target][0], message))
+        return outgoing
+
+    def counts(self, tree: str, time_s: float) -> Counts:
+        total = Counts(tree)
+        for vertex in self._vertices[tree].values():
+            total = total.plus(vertex.counts(time_s))
+        return total

@@ -1,0 +1,16 @@
+"""Every protocol, by its name. This is no plugin hook, which would freeze the messages."""
+
+from swaptree._model.tree import Tree
+from swaptree._protocols.rules import Rules
+from swaptree._protocols.trees.rules import Pipelined, Waiting
+from swaptree._protocols.waitless.rules import Waitless
+
+PROTOCOLS: dict[str, Rules] = {
+    "waiting": Waiting(),
+    "pipelined": Pipelined(),
+    "waitless": Waitless(),
+}
+
+
+def rules_of(tree: Tree) -> Rules:
+    return PROTOCOLS[tree.protocol]

@@ -1,0 +1,1 @@
+"""The waitless protocol, which swaps at once or not at all."""

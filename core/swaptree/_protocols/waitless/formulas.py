@@ -1,0 +1,25 @@
+"""The rate of a waitless tree."""
+
+import math
+from collections.abc import Sequence
+
+from swaptree._model.records import Hardware
+
+
+def slot_yields(successes: Sequence[float], sublinks: int) -> list[float]:
+    """For m = 1 to `sublinks`, the chance that every link makes at least m pairs in a slot."""
+    yields = [1.0] * sublinks
+    for p in successes:
+        tail = 0.0
+        for m in range(sublinks, 0, -1):
+            tail += math.comb(sublinks, m) * p**m * (1 - p) ** (sublinks - m)
+            yields[m - 1] *= min(tail, 1.0)
+    return yields
+
+
+def waitless_rate(
+    hardware: Hardware, successes: Sequence[float], sublinks: int, attempt_rate_hz: float
+) -> float:
+    """Slots a second, times the pairs on the poorest link, times the chance of every swap."""
+    survival = hardware.swap_success ** (len(successes) - 1)
+    return attempt_rate_hz / sublinks * sum(slot_yields(successes, sublinks)) * survival

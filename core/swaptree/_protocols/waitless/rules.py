@@ -1,0 +1,80 @@
+"""The waitless protocol's answers."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+from swaptree._model.physics import Physics, pair_rates
+from swaptree._model.tree import Tree, outline
+from swaptree._protocols.edges import Vertex
+from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.messages import Message
+from swaptree._protocols.room import Room
+from swaptree._protocols.rules import Layout, Picture, Rules, flat_boxes
+from swaptree._protocols.waitless import formulas, machine
+
+MAX_SUBLINKS = 64
+
+
+def waitless_tree(
+    network: Room, path: Sequence[str], sublinks: int, attempt_rate_hz: float
+) -> Tree:
+    """See `Network.waitless_tree`."""
+    tree = replace(
+        outline(path, None),
+        protocol="waitless",
+        sublinks=sublinks,
+        attempt_rates_hz=(float(attempt_rate_hz),) * (len(path) - 1),
+    )
+    return Waitless().assessed(installation(network, tree))
+
+
+class Waitless(Rules):
+    needs = ("sublinks",)
+
+    def malformed(self, tree: Tree) -> str | None:
+        fits = 1 <= (tree.sublinks or 0) <= MAX_SUBLINKS
+        return None if fits else f"its sublinks must be from 1 to {MAX_SUBLINKS}"
+
+    def memories(self, tree: Tree) -> list[int]:
+        return [count * (tree.sublinks or 1) for count in super().memories(tree)]
+
+    def link_rate_hz(self, job: Installation) -> float:
+        width = job.tree.sublinks or 1
+        good_hz = min(job.tree.attempt_rates_hz) * sum(formulas.slot_yields(job.successes, width))
+        return good_hz / width * len(job.successes)
+
+    def estimate(self, job: Installation) -> tuple[float, float]:
+        width, attempts_hz = job.tree.sublinks or 1, min(job.tree.attempt_rates_hz)
+        rate_hz = formulas.waitless_rate(job.hardware, job.successes, width, attempts_hz)
+        return rate_hz, self.least_age_s(job)
+
+    def assessed(self, job: Installation) -> Tree:
+        """Only the two end qubits are stored, until the outcomes of the swaps arrive."""
+        rate_hz, age_s = self.estimate(job)
+        kept = [math.exp(-rate * age_s) for rate in pair_rates(job.noises[0], job.noises[-1])]
+        return job.predicted(rate_hz, age_s, kept)
+
+    def retimed(self, network: Room, tree: Tree, rate_hz: float) -> Tree:
+        attempts_hz = tree.attempt_rates_hz[0] * rate_hz / tree.rate_hz
+        other = waitless_tree(network, tree.path, tree.sublinks or 1, attempts_hz)
+        return replace(other, demand=tree.demand)
+
+    def layout(self, job: Installation) -> Layout:
+        return {index: (name, index - 1) for index, name in enumerate(job.tree.path[1:])}
+
+    def vertex(
+        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+    ) -> Vertex:
+        kind = machine.Slots if index == len(job.successes) - 1 else machine.Relay
+        return kind(job, index, physics, outbox)
+
+    def picture(self, job: Installation) -> Picture:
+        width = job.tree.sublinks or 1
+        return Picture(
+            flat_boxes(job),
+            f" on {width} sub-link{'s' * (width > 1)}",
+            "A waitless tree makes all its swaps at once, in a time slot in which every link has "
+            "a pair.",
+        )
