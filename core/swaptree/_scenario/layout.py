@@ -36,15 +36,28 @@ class Layout:
         """The chance that one attempt on this link gives a pair."""
         if "success" in link:
             return float(link["success"])
-        figures = overlaid(self.hardware, link)
-        if "attenuation_db_per_km" in figures:
+        figures = self.figures(link)
+        if "loss_db" in link:
+            loss = link["loss_db"] * math.log(10) / 10
+        elif "attenuation_db_per_km" in figures:
             loss = figures["attenuation_db_per_km"] * math.log(10) / 10 * link["length_km"]
         else:
             loss = link["length_km"] / figures["attenuation_length_km"]
         shared: float = figures["emission_success"]
         a, b = (float(self.nodes[link[end]].get("emission_success", shared)) for end in "ab")
         optical = figures.get("optical_bsm_success", figures["swap_success"] / 2)
+        if figures["link_type"] == "single-click":  # One photon crosses half the link.
+            arrives = math.sqrt(2 * optical * math.exp(-loss))
+            return min(float(figures["bright_state"] * (a + b) * arrives), 1.0)
         return float(a * b * math.exp(-loss) * optical)
+
+    def figures(self, link: Spec) -> Spec:
+        """A link's own figures over the shared ones. Its own type brings that type's trips."""
+        figures = schema.LINKS | overlaid(self.hardware, link)
+        retyped = figures["link_type"] != self.hardware.get("link_type", schema.LINKS["link_type"])
+        if "trips" not in (link if retyped else figures):
+            figures["trips"] = schema.TRIPS[figures["link_type"]]
+        return figures
 
 
 def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> Spec:
@@ -55,6 +68,8 @@ def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> Spec:
             if other in over:
                 raise InputError(f"give {given} or {other}, not both")
             del merged[other]
+    if "loss_db" not in over and not over.keys().isdisjoint(_LOSSES):
+        merged.pop("loss_db", None)
     return merged
 
 
@@ -103,7 +118,7 @@ def _overridden(given: Sequence[Mapping[str, Any]], own: Sequence[Spec]) -> list
     for link in own:
         matches = places.get(link_key(link["a"], link["b"]), [])
         for index in matches:
-            if "length_km" in link:
+            if "length_km" in link or "loss_db" in link:
                 links[index].pop("success", None)
             links[index] = overlaid(links[index], link)
         if not matches:
@@ -136,7 +151,7 @@ def _add_links(layout: Layout, links: list[Spec], default_km: float | None) -> N
             length_km = distance_km(layout.nodes[a], layout.nodes[b])
             if length_km is None and "success" not in link:
                 length_km = default_km
-                if length_km is None:
+                if length_km is None and "loss_db" not in link:
                     unmeasured.append(link)
                     continue
             if length_km is not None:
@@ -201,7 +216,8 @@ def _add_repeaters(layout: Layout, span_km: float, taken: set[str]) -> None:
             layout.nodes[name] = {"name": name, **place, **layout.nodes.get(name, {})}
             names.append(name)
         for first, second in itertools.pairwise([*names, b]):
-            piece = link | {"a": first, "b": second, "length_km": link["length_km"] / count}
+            piece = link | {"a": first, "b": second}
+            piece |= {key: link[key] / count for key in ("length_km", "loss_db") if key in link}
             layout.links[link_key(first, second)] = piece
         layout.first_spans[a, b] = link_key(a, names[1])
 

@@ -160,7 +160,7 @@ def _drop_drawn_memories(reading: Reading, generator: Mapping[str, Any]) -> None
 
 
 def _check_outline(document: Mapping[str, Any]) -> None:
-    if "trees" in document:
+    if "trees" in document and document.keys() & {"algorithm", "plan", "residual"}:
         raise InputError("this is a plan or a run, not a scenario: give it with --plan")
     for section, record in (("hardware", schema.HardwareSpec), ("limits", schema.LimitsSpec)):
         if strays := sorted(record.__optional_keys__ & document.keys()):

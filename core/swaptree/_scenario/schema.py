@@ -1,8 +1,8 @@
 """Every key of a scenario, with its range and its default."""
 
-from typing import Annotated, Any, Required
+from typing import Annotated, Any, Literal, Required
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, with_config
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, with_config
 from typing_extensions import TypedDict
 
 from swaptree._scenario.bounds import MAX_DEMANDS, MAX_LINKS, MAX_MEMORIES, MAX_NODES
@@ -33,9 +33,15 @@ HARDWARE: dict[str, Any] = {
     "classical_latency_s": 100e-6,
     "swap_depolarizing": 0.0,
 }
+# Defaults that a saved scenario leaves out, so that every release can read one that uses none.
+LINKS: dict[str, Any] = {"link_type": "midpoint", "handshake_trips": 0.0, "bright_state": 0.1}
+TRIPS = {"midpoint": 1.0, "barrett-kok": 2.0, "sender-receiver": 2.0, "single-click": 1.0}
 LIMITS: dict[str, Any] = {"max_links": 64, "max_age_s": 2.0, "min_rate_hz": 0.001}
 
+_NULLS = ("null", "Null", "NULL", "~", "")  # As YAML writes it.
+
 Memories = Annotated[int, *whole(ge=0, le=MAX_MEMORIES)]
+Cutoff = Annotated[Positive | None, BeforeValidator(lambda v: None if v in _NULLS else v)]
 Ends = Annotated[list[Name], Field(min_length=2, max_length=2)]
 record = with_config(ConfigDict(extra="forbid", use_attribute_docstrings=True))
 
@@ -75,7 +81,15 @@ class LinkHardware(TypedDict, total=False):
     optical_bsm_success: Probability
     """The success of the measurement at a link's midpoint. Default: half of swap_success."""
     link_fidelity: Annotated[float, *number(ge=0.25, le=1)]
-    """The fidelity of a link's pair when it is heralded."""
+    """The fidelity of a link's pair when it is made."""
+    link_type: Literal["midpoint", "barrett-kok", "sender-receiver", "single-click"]
+    """How a link makes its pairs, which fixes its trips and the formula of its success."""
+    trips: Annotated[float, *number(ge=1, le=1e6)]
+    """How often light crosses the link in one attempt. Default: that of its link_type."""
+    handshake_trips: Annotated[float, *number(ge=0, le=1e6)]
+    """How often light crosses the link before each run of attempts."""
+    bright_state: Annotated[float, *number(gt=0, le=0.5)]
+    """For single-click: the weight of the state that emits. It trades fidelity for success."""
 
 
 @record
@@ -85,7 +99,9 @@ class HardwareSpec(NodeHardware, LinkHardware, total=False):
     swap_time_s: NotNegative
     """The time that a swap takes."""
     classical_latency_s: NotNegative
-    """The time until a swap's outcome is known everywhere."""
+    """The time until a swap's outcome is known, apart from the travel of light."""
+    light_speed_km_s: Annotated[float, *number(ge=1, le=1e100)]
+    """About 200000 in fibre. Default: none, so that nothing takes time to travel."""
 
 
 @record
@@ -103,6 +119,8 @@ class LinkSpec(LinkHardware, total=False):
     b: Required[Name]
     length_km: NotNegative
     """Default: the distance between the positions of its ends."""
+    loss_db: NotNegative
+    """The measured loss of the whole link, in place of its attenuation."""
     success: Probability
     """The measured chance that one attempt gives a pair, in place of the formula."""
 
@@ -129,6 +147,31 @@ class DemandSpec(TypedDict, total=False):
     """The most pairs a second that it wants."""
     weight: Annotated[float, *number(ge=1e-6, le=1e6)]
     """Its share under the fair objective."""
+
+
+_Slots = Annotated[int, *whole(ge=1, le=MAX_MEMORIES)]
+_Limited = Field(max_length=8192)
+
+
+@record
+class TreeSpec(TypedDict, total=False):
+    path: Required[Annotated[list[Name], Field(min_length=2, max_length=4097)]]
+    protocol: Literal["waiting", "pipelined", "asap"]
+    """Default: waiting, or pipelined if it has buffers, rounds or several lanes."""
+    leaf_depths: Annotated[list[Annotated[int, *whole(ge=0, le=4096)]], _Limited]
+    """The depth of each link in the tree. Default: balanced."""
+    attempt_rates_hz: Annotated[list[Positive], _Limited]
+    """For each link. Default: as fast as its nodes and lanes allow."""
+    buffers: Annotated[list[_Slots], _Limited]
+    """The slots of every vertex but the root, in pre-order."""
+    lanes: Annotated[list[_Slots], _Limited]
+    """For each link, the memories that attempt side by side. Default: as many as help."""
+    order: Literal["oldest", "newest"]
+    """Which of its waiting pairs a vertex takes."""
+    cutoffs_s: Annotated[list[Cutoff], _Limited]
+    """For every vertex in pre-order, the longest that its pair may wait; null for no limit."""
+    rounds: Annotated[list[Annotated[list[_Slots], Field(max_length=8)]], _Limited]
+    """For every vertex in pre-order, the slots that feed each round of purification."""
 
 
 @record
@@ -219,6 +262,8 @@ class ScenarioSpec(TypedDict, total=False):
     hardware: HardwareSpec
     limits: LimitsSpec
     demands: Annotated[list[DemandSpec], Field(max_length=MAX_DEMANDS)]
+    trees: Annotated[list[TreeSpec], Field(max_length=MAX_DEMANDS)]
+    """Trees of your own design, which are installed before any algorithm runs."""
     events: Annotated[list[EventSpec], Field(max_length=100_000)]
     options: dict[str, dict[str, Any]]
     """The options of algorithms, by the algorithm's name."""
@@ -227,7 +272,7 @@ class ScenarioSpec(TypedDict, total=False):
 def json_schema() -> dict[str, Any]:
     """The schema for editors, with the defaults. It leaves out checks across keys."""
     found = adapter(ScenarioSpec).json_schema()
-    for name, defaults in (("HardwareSpec", HARDWARE), ("LimitsSpec", LIMITS)):
+    for name, defaults in (("HardwareSpec", HARDWARE | LINKS), ("LimitsSpec", LIMITS)):
         for key, default in defaults.items():
             found["$defs"][name]["properties"][key]["default"] = default
     found["properties"]["$schema"] = {"type": "string"}
