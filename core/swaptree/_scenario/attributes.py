@@ -27,6 +27,8 @@ _LENGTH = re.compile(
 _AXIS = re.compile(rf"(?:pos|position|coord)?([xy])(?:(?:in)?({_UNIT}))?")
 _PAIR = re.compile(rf"(?:pos|position|coords|coordinates)(?:(?:in)?({_UNIT}))?")
 _WITH_UNIT = re.compile(rf"(.*[\d.])\s*({_UNIT})", re.IGNORECASE)
+_PERCENT = re.compile(r"(?:in)?(?:percent|pct)$")
+_PROBABILITIES = ("success", "fidelity", "swap_depolarizing", "bright_state")
 
 
 def folded(attribute: str) -> str:
@@ -57,7 +59,7 @@ _KEYS = {
 
 @functools.lru_cache(maxsize=1024)
 def _meaning(kind: str, attribute: str) -> tuple[tuple[str, ...], float | None]:
-    """The keys that an attribute gives, and the km in its unit if it names one."""
+    """The keys that an attribute gives, and the size of its unit if it names one."""
     word = folded(attribute)
     if kind == "link" and (match := _LENGTH.fullmatch(word)):
         unit = _UNITS_KM.get(match[1] or match[2])
@@ -66,6 +68,9 @@ def _meaning(kind: str, attribute: str) -> tuple[tuple[str, ...], float | None]:
         return (f"{match[1]}_km" if match[2] else match[1],), _UNITS_KM.get(match[2])
     if kind == "node" and (match := _PAIR.fullmatch(word)):
         return ("x_km", "y_km") if match[1] else (BARE_X, BARE_Y), _UNITS_KM.get(match[1])
+    if "%" in attribute or _PERCENT.search(word):
+        key = _KEYS[kind].get(_PERCENT.sub("", word).removesuffix("in"), "")
+        return ((key,), 0.01) if key.endswith(_PROBABILITIES) else ((), None)
     return ((_KEYS[kind][word],) if word in _KEYS[kind] else ()), None
 
 
@@ -90,6 +95,8 @@ def figures_in(
             if keys[0] in (BARE_LENGTH, "length_km") and isinstance(value, str):
                 value, unit = _own_unit(value.strip(), unit)
                 keys = ("length_km",) if unit else keys
+            elif keys[0].endswith(_PROBABILITIES) and str(value).rstrip().endswith("%"):
+                value, unit = value.strip().removesuffix("%").rstrip(), 0.01
             parts = _pair(value) if len(keys) == 2 else [value]
             amounts = [_amount(part, number, unit or 1.0) for part in parts]
         except ValueError as error:
@@ -145,4 +152,4 @@ def _amount(value: Any, number: Callable[[str], float], unit: float) -> float:
     if amount - amount != 0:
         raise ValueError(f"must be a finite number, not {repr(value)[:60]}")
     # Dividing keeps 18200 m exactly equal to 18.2 km.
-    return amount / 1000 if unit == 1e-3 else amount * unit
+    return amount / round(1 / unit) if unit in (1e-3, 0.01) else amount * unit

@@ -67,7 +67,7 @@ class _Graph:
             key = attributes.get("key", "")
             if name := self._names.get(key, key):
                 self._open[-1][2][name] = text
-        elif tag == "default" and self._open[-1][0] == "key":
+        elif tag == "default" and text and self._open[-1][0] == "key":
             key_attributes = self._open[-1][1]
             for kind, defaults in self._defaults.items():
                 if key_attributes.get("for", "all") in (kind, "all") and len(defaults) < 100:

@@ -118,7 +118,7 @@ def _bsm(station: Entry) -> float | None:
                 d.number("efficiency", most=1) for d in station.entry(kind).entries("detectors")
             ]
             if known := [efficiency for efficiency in found if efficiency is not None]:
-                return (sum(known) / len(known)) ** 2 / 2
+                return known[0] * known[-1] / 2
     return None
 
 
