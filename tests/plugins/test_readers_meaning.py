@@ -5,7 +5,7 @@ import json
 import pytest
 
 import swaptree
-from swaptree_plugins._readers import graphml, sequence
+from swaptree_plugins._readers import edge_list, graphml, sequence, squidasm, table
 
 
 def read(module, text):
@@ -44,3 +44,29 @@ def test_an_empty_default_does_not_hide_a_drawn_name():
     <node id="n0"><data key="g"><y:NodeLabel>Perth</y:NodeLabel></data></node>
     </graph></graphml>"""
     assert [node["name"] for node in read(graphml, text).nodes] == ["Perth"]
+
+
+@pytest.mark.parametrize("text", ["# Spans\nP Q 4.5\n", "P Q {'length_m': 4500}\n"])
+def test_an_edge_list_gives_its_lengths(text):
+    assert read(edge_list, text).links == [{"a": "P", "b": "Q", "length_km": 4.5}]
+
+
+def test_the_attributes_of_an_edge_list_are_never_run():
+    with pytest.raises(swaptree.InputError, match="line 1: the attributes must be plain"):
+        read(edge_list, "P Q {'length_km': len('ab')}")
+
+
+def test_a_row_of_units_belongs_to_the_header():
+    (link,) = read(table, "from;to;length;fidelity\n;;[m];%\nP;Q;4500;91\n").links
+    assert (link["length_km"], link["link_fidelity"]) == (4.5, 0.91)
+
+
+def test_two_arms_add_up_and_an_instant_link_takes_no_time():
+    reading = read(
+        squidasm,
+        """stacks: [{name: P}, {name: Q}]
+links: [{stack1: P, stack2: Q, typ: heralded, cfg: {length_A: 3, length_B: 4}}]
+clinks: [{stack1: P, stack2: Q, typ: instant}]""",
+    )
+    assert reading.links[0]["length_km"] == 7
+    assert reading.hardware["classical_latency_s"] == 0

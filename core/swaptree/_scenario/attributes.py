@@ -7,6 +7,7 @@ from typing import Any
 
 from swaptree._errors import InputError
 from swaptree._scenario import schema
+from swaptree._scenario.units import PROBABILITIES
 
 Spec = dict[str, Any]
 
@@ -28,7 +29,6 @@ _AXIS = re.compile(rf"(?:pos|position|coord)?([xy])(?:(?:in)?({_UNIT}))?")
 _PAIR = re.compile(rf"(?:pos|position|coords|coordinates)(?:(?:in)?({_UNIT}))?")
 _WITH_UNIT = re.compile(rf"(.*[\d.])\s*({_UNIT})", re.IGNORECASE)
 _PERCENT = re.compile(r"(?:in)?(?:percent|pct)$")
-_PROBABILITIES = ("success", "fidelity", "swap_depolarizing", "bright_state")
 
 
 def folded(attribute: str) -> str:
@@ -70,7 +70,7 @@ def _meaning(kind: str, attribute: str) -> tuple[tuple[str, ...], float | None]:
         return ("x_km", "y_km") if match[1] else (BARE_X, BARE_Y), _UNITS_KM.get(match[1])
     if "%" in attribute or _PERCENT.search(word):
         key = _KEYS[kind].get(_PERCENT.sub("", word).removesuffix("in"), "")
-        return ((key,), 0.01) if key.endswith(_PROBABILITIES) else ((), None)
+        return ((key,), 0.01) if key.endswith(PROBABILITIES) else ((), None)
     return ((_KEYS[kind][word],) if word in _KEYS[kind] else ()), None
 
 
@@ -95,7 +95,7 @@ def figures_in(
             if keys[0] in (BARE_LENGTH, "length_km") and isinstance(value, str):
                 value, unit = _own_unit(value.strip(), unit)
                 keys = ("length_km",) if unit else keys
-            elif keys[0].endswith(_PROBABILITIES) and str(value).rstrip().endswith("%"):
+            elif keys[0].endswith(PROBABILITIES) and str(value).rstrip().endswith("%"):
                 value, unit = value.strip().removesuffix("%").rstrip(), 0.01
             parts = _pair(value) if len(keys) == 2 else [value]
             amounts = [_amount(part, number, unit or 1.0) for part in parts]

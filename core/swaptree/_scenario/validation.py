@@ -8,11 +8,19 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+)
 from typing_extensions import is_typeddict
 
 from swaptree._errors import InputError, unknown
 from swaptree._scenario.bounds import MAX_NAME
+from swaptree._scenario.units import plain
 
 
 def _number(value: Any) -> float:
@@ -25,6 +33,10 @@ def _number(value: Any) -> float:
             if math.isfinite(number):
                 return number
     raise ValueError("must be a finite number")
+
+
+def _quantity(value: Any, info: ValidationInfo) -> float:
+    return _number(plain(value, info.field_name or "") if isinstance(value, str) else value)
 
 
 def _whole(value: Any) -> int:
@@ -49,7 +61,7 @@ def _name(value: Any) -> str:
 
 
 def number(**bounds: float) -> tuple[Any, ...]:
-    return Field(**bounds), BeforeValidator(_number)  # type: ignore[call-overload]
+    return Field(**bounds), BeforeValidator(_quantity)  # type: ignore[call-overload]
 
 
 def whole(**bounds: int) -> tuple[Any, ...]:

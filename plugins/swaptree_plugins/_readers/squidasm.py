@@ -59,7 +59,10 @@ def _read(text: str) -> Reading:
                 link["optical_bsm_success"] *= entering / (
                     nodes[link[end]]["emission_success"] or 1
                 )
-    delays_ns = [clink.entry("cfg").number("delay") for clink in document.entries("clinks")]
+    delays_ns = [
+        0.0 if clink.get("typ") == "instant" else clink.entry("cfg").number("delay")
+        for clink in document.entries("clinks")
+    ]
     hardware = given(
         swap_time_s=max((time / 1e9 for time in swap_times_ns), default=None),
         classical_latency_s=max((d / 1e9 for d in delays_ns if d is not None), default=None),
@@ -76,6 +79,11 @@ def _link(link: Entry) -> tuple[Spec, float | None, float | None]:
     if kind == "perfect":
         return {"success": 1.0, "link_fidelity": 1.0}, None, None
     length_km = settings.number("length")
+    arms_km = [km for arm in "AB" if (km := settings.number(f"length_{arm}")) is not None]
+    if len(arms_km) == 2:
+        length_km = sum(arms_km)
+    elif arms_km:
+        raise InputError(f"{settings.where}: give both length_A and length_B, or only length")
     if not kind.startswith("heralded"):
         figures = given(
             length_km=length_km,

@@ -34,6 +34,7 @@ _NAMES = (
     "nodeid",
 )
 _FIGURES = r"lat|lon|lng|memor|[xy](km|m)?$"
+_UNIT = r"(?i)km|m|mi|ft|miles|(kilo)?met(er|re)s|%|dB(/km)?|s|Hz|deg(rees)?|°"
 _OTHER_FORMAT = r"\A\s*[{<]|^(network|nodes|links|stacks|hardware|demands) *:|^graph\s*\["
 
 Row = tuple[list[str], int]
@@ -88,6 +89,7 @@ def _read(text: str) -> Reading:
         )
     filled = sum(1 for _ in re.finditer(r"(?m)^[ \t,;|]*+[^\n#]", text)) - header.line
     swaptree.check_size(**{"links" if len(header.keys) == 2 else "nodes": filled})
+    header, text = _with_units(header, text)
     notes: list[str] = []
     rows = list(_rows(text, header, notes))
     words = [_folded(title) for title in header.titles]
@@ -115,6 +117,25 @@ def _read(text: str) -> Reading:
             listed = [{**node, "id": cells[ids[0]]} for node, (cells, _) in both]
             reading = dataclasses.replace(reading, nodes=listed)
     return dataclasses.replace(reading, notes=[*notes, *reading.notes])
+
+
+def _with_units(header: _Header, text: str) -> tuple[_Header, str]:
+    """Move a row of units from under the header into its titles, leaving an empty line."""
+    lines = text.split("\n", header.line + 1)
+    below = "".join(lines[header.line : header.line + 1])[:65536]
+    units = [c.strip(" ()[]-") for c in next(csv.reader([below], delimiter=header.delimiter), [])]
+    named = any(units[index] for index in header.keys if index < len(units))
+    if named or not any(units) or not all(re.fullmatch(_UNIT, unit) for unit in units if unit):
+        return header, text
+    units += [""] * len(header.titles)
+    titles = [
+        title
+        if not unit or re.search(rf"[\W_]{re.escape(unit)}\W*$", title)
+        else f"{title} ({unit})"
+        for title, unit in zip(header.titles, units, strict=False)
+    ]
+    lines[header.line] = ""
+    return header._replace(titles=titles), "\n".join(lines)
 
 
 def _rows(text: str, header: _Header, notes: list[str]) -> Iterator[Row]:
