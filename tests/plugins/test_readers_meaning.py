@@ -5,7 +5,8 @@ import json
 import pytest
 
 import swaptree
-from swaptree_plugins._readers import edge_list, graphml, sequence, squidasm, table
+from swaptree._scenario.sources import reader_for
+from swaptree_plugins._readers import edge_list, graphml, matrix, sequence, squidasm, table
 
 
 def read(module, text):
@@ -70,3 +71,18 @@ clinks: [{stack1: P, stack2: Q, typ: instant}]""",
     )
     assert reading.links[0]["length_km"] == 7
     assert reading.hardware["classical_latency_s"] == 0
+
+
+def test_a_matrix_is_not_taken_for_a_list_of_links(tmp_path):
+    text = "Distance (m),A,B,C\nA,0,4500,-\nB,4500,0,700\nC,,,0\n"
+    (path := tmp_path / "spans.csv").write_text(text)
+    assert reader_for(path, text).item.name == "matrix"
+    assert read(matrix, text).links == [
+        {"a": "A", "b": "B", "length_km": 4.5},
+        {"a": "B", "b": "C", "length_km": 0.7},
+    ]
+
+
+def test_a_matrix_that_disagrees_with_itself_is_refused():
+    with pytest.raises(swaptree.InputError, match="line 3: 'Q' - 'P' differs from line 2"):
+        read(matrix, "km,P,Q\nP,0,4\nQ,5,0\n")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import swaptree
 from swaptree import InputError, Reader, Reading
+from swaptree_plugins._readers.matrix import is_matrix
 from swaptree_plugins._readers.numerals import Numerals
 
 _DELIMITERS = ",;\t|"
@@ -53,7 +54,8 @@ def swaptree_readers() -> Iterator[Reader]:
 
 
 def _recognises(text: str) -> bool:
-    return not re.search(_OTHER_FORMAT, text[:65536], re.MULTILINE) and bool(_header(text))
+    other = re.search(_OTHER_FORMAT, text[:65536], re.MULTILINE) or is_matrix(text)
+    return not other and bool(_header(text))
 
 
 def _folded(title: str) -> str:
