@@ -17,6 +17,9 @@ Spec = dict[str, Any]
 
 _EARTH_KM = 6371.0
 _LOSSES = ("attenuation_length_km", "attenuation_db_per_km")
+_DEPHASING = ("dephasing_rate_hz", "t2_s")
+# For a key, the other one that gives the same figure.
+OTHER_FORM = dict((_LOSSES, _LOSSES[::-1], _DEPHASING, _DEPHASING[::-1]))
 
 
 @dataclass(slots=True)
@@ -61,9 +64,9 @@ class Layout:
 
 
 def overlaid(under: Mapping[str, Any], over: Mapping[str, Any]) -> Spec:
-    """`over` wins, also where it gives the fibre's loss in the other form."""
+    """`over` wins, also where it gives a figure in its other form."""
     merged = {**under, **over}
-    for given, other in (_LOSSES, _LOSSES[::-1]):
+    for given, other in OTHER_FORM.items():
         if given in over and other in merged:
             if other in over:
                 raise InputError(f"give {given} or {other}, not both")
@@ -91,8 +94,9 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
             if (name := node["name"]) in seen:
                 raise InputError(f"nodes[{index}].name: {name!r} is listed twice")
             seen.add(name)
-            layout.nodes[name] = {**layout.nodes.get(name, {}), **node}
+            layout.nodes[name] = overlaid(layout.nodes.get(name, {}), node)
             layout.nodes[name].pop("id", None)
+    _convert_t2(layout)
     links = _overridden(reading.links, spec.get("links", ()))
     for link in links:
         for name in (link["a"], link["b"]):
@@ -108,6 +112,21 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
     if alone := [name for name in layout.nodes if name not in linked]:
         layout.notes.append(f"nodes that no link names: {listed(alone)}")
     return layout
+
+
+def _convert_t2(layout: Layout) -> None:
+    """Damping alone takes the phase at 1 / (2 T1), and dephasing is the rest of 1 / T2."""
+    for owner in (*layout.nodes.values(), layout.hardware):
+        if "t2_s" not in owner and "t1_s" not in owner:
+            continue
+        figures = overlaid(layout.hardware, owner)
+        if "t2_s" in figures:
+            rate_hz = 1 / figures["t2_s"] - 1 / (2 * figures.get("t1_s", math.inf))
+            if rate_hz < 0:
+                where = f"node {owner['name']!r}" if "name" in owner else "hardware"
+                raise InputError(f"{where}: t2_s can be at most twice t1_s")
+            owner.pop("t2_s", None)
+            owner["dephasing_rate_hz"] = rate_hz
 
 
 def _overridden(given: Sequence[Mapping[str, Any]], own: Sequence[Spec]) -> list[Spec]:

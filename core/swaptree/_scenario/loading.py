@@ -17,7 +17,7 @@ from swaptree._scenario import schema, sources
 from swaptree._scenario.documents import parse_document
 from swaptree._scenario.generators import generate
 from swaptree._scenario.graphs import from_networkx
-from swaptree._scenario.layout import lay_out
+from swaptree._scenario.layout import OTHER_FORM, lay_out
 from swaptree._scenario.scenario import Scenario, build
 from swaptree._scenario.text import read_text
 from swaptree._scenario.validation import validated
@@ -205,7 +205,5 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         else:  # A copy, because a YAML alias may share it with another key.
             here[place] = {} if inner in _NOTHING else copy.copy(inner)
             here = here[place]
-    if steps[-1].startswith("attenuation_"):
-        forms = {"attenuation_length_km", "attenuation_db_per_km"}
-        for other in forms - {steps[-1]}:
-            here.pop(other, None)
+    if other := OTHER_FORM.get(steps[-1]):
+        here.pop(other, None)

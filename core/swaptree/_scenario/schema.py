@@ -68,6 +68,8 @@ class NodeHardware(TypedDict, total=False):
     """How fast a stored qubit loses its phase."""
     t1_s: Annotated[float, *number(ge=1e-12)]
     """The time constant of amplitude damping. It needs a density-matrix back end."""
+    t2_s: Annotated[float, *number(ge=1e-12)]
+    """In place of dephasing_rate_hz, which is then 1/T2 - 1/(2 T1)."""
     swap_depolarizing: Probability
     """The chance that a swap gives the maximally mixed state."""
 
