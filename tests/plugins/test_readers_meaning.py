@@ -6,7 +6,7 @@ import pytest
 
 import swaptree
 from swaptree._scenario.sources import reader_for
-from swaptree_plugins._readers import edge_list, graphml, matrix, sequence, squidasm, table
+from swaptree_plugins._readers import edge_list, geojson, graphml, matrix, sequence, squidasm, table
 
 
 def read(module, text):
@@ -86,3 +86,10 @@ def test_a_matrix_is_not_taken_for_a_list_of_links(tmp_path):
 def test_a_matrix_that_disagrees_with_itself_is_refused():
     with pytest.raises(swaptree.InputError, match="line 3: 'Q' - 'P' differs from line 2"):
         read(matrix, "km,P,Q\nP,0,4\nQ,5,0\n")
+
+
+def test_a_line_is_as_long_as_its_route():
+    shapes = [("Point", [0, 0]), ("Point", [1, 0]), ("LineString", [[0, 0], [2, 0], [1, 0]])]
+    features = [{"geometry": {"type": kind, "coordinates": at}} for kind, at in shapes]
+    (link,) = read(geojson, json.dumps({"type": "FeatureCollection", "features": features})).links
+    assert link["length_km"] == pytest.approx(3 * 111.195, rel=1e-4)
