@@ -58,7 +58,10 @@ class Agent:
         _serving.add_service(server, peer_pb2.DESCRIPTOR.services_by_name["PeerService"], self)
         await server.start()
         hello = agent_pb2.Hello(
-            nodes=self._nodes.values(), incarnation=self._incarnation, address=advertise or address
+            nodes=self._nodes.values(),
+            incarnation=self._incarnation,
+            address=advertise or address,
+            dialect=_wire.DIALECT,
         )
         ticker = asyncio.create_task(self._tick())
         attached = asyncio.create_task(self._stay_attached(controller, hello))

@@ -47,7 +47,15 @@ def swaptree() -> None:
 class _Notices(logging.Handler):
     """Looks up standard error each time, because a live display redirects it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "once"):
+            if record.msg in self._said:
+                return
+            self._said.add(record.msg)
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         print(f"{prefix}{record.getMessage()}", file=sys.stderr)
 

@@ -16,7 +16,7 @@ from swaptree_proto._serving import Refused
 
 Result = TypeVar("Result")
 
-VERSION = 1
+VERSION = 2  # Version 1 has the same tables, but its trees have no lanes, order, cutoffs or rounds.
 _APPLICATION = int.from_bytes(b"swpt")
 _SCHEMA = f"""
 BEGIN;
@@ -84,6 +84,8 @@ class Database:
         self._connection.execute("PRAGMA synchronous = FULL")  # Agents forget what is stored.
         if not tables:
             self._connection.executescript(_SCHEMA)
+        elif version < VERSION:
+            self._connection.execute(f"PRAGMA user_version = {VERSION}")
 
     def _unwritable(self, error: sqlite3.Error) -> str:
         return (

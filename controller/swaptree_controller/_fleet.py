@@ -186,6 +186,11 @@ class Fleet:
         limits, names = {capacity.node: capacity for capacity in hello.nodes}, identities(context)
         if not limits or not hello.incarnation:
             raise InputError("an agent must start with a Hello that has nodes and an incarnation")
+        if hello.dialect != _wire.DIALECT:
+            raise InputError(
+                "this agent is of another release of swaptree, and would misread the controller's "
+                "trees: install the controller's release on its host"
+            )
         for node, limit in limits.items():
             if names is not None and _transport.node_identity(node) not in names:
                 words = f"its certificate does not name the node {node!r}"

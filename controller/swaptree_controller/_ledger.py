@@ -66,8 +66,8 @@ class Ledger:
             _store.write_facts(db, **facts)
             _store.write_state(db, (), self.state)
         stored = facts.pop("scenario")
-        for key in ("nodes", "links", "hardware", "limits", "events"):
-            if stored[key] != document[key]:
+        for key in ("nodes", "links", "hardware", "limits", "events", "trees"):
+            if stored.get(key) != document.get(key):
                 raise InputError(
                     f"{self._path}: it was made with other {key} than {self._scenario.name} has; "
                     "give the scenario that it was made with, or another --state file"

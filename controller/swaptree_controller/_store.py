@@ -17,7 +17,7 @@ from swaptree._planning.policy import LinkKey, Situation
 from swaptree._protocols.messages import Delivered
 from swaptree._running.results import Replan
 from swaptree_proto import _wire
-from swaptree_proto.v1 import controller_pb2, model_pb2
+from swaptree_proto.v1 import controller_pb2
 
 _KEPT_REQUESTS = 100_000
 
@@ -113,7 +113,7 @@ def last_numbers(db: Connection) -> list[int]:
 def read_trees(db: Connection) -> list[tuple[Tree, float | None]]:
     rows = db.execute("SELECT json, start_s FROM trees WHERE NOT removed ORDER BY rowid")
     return [
-        (_wire.tree_from(model_pb2.Tree(**json.loads(text))), start_s) for text, start_s in rows
+        (_wire.tree_from(_wire.tree_message(json.loads(text))), start_s) for text, start_s in rows
     ]
 
 
@@ -174,4 +174,9 @@ def read_deliveries(
 
 def read_events(db: Connection, after: int, last: int) -> list[controller_pb2.Event]:
     rows = db.execute("SELECT * FROM events WHERE sequence > ? AND sequence <= ?", (after, last))
-    return [controller_pb2.Event(sequence=number, **json.loads(text)) for number, text in rows]
+    events = []
+    for number, text in rows:
+        fields = json.loads(text)
+        fields["added"] = map(_wire.tree_message, fields["added"])
+        events.append(controller_pb2.Event(sequence=number, **fields))
+    return events

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from swaptree._errors import InputError, PluginError, SwaptreeError
     from swaptree._jit import jit
-    from swaptree._model.physics import Physics
+    from swaptree._model.physics import Physics, PurifyingPhysics
     from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
     from swaptree._model.tree import Tree
     from swaptree._network.network import Arrays, Network
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         Solution,
         hookimpl,
     )
+    from swaptree._progress import report_progress
     from swaptree._running.results import DemandResult, Replan, Run, TreeResult
     from swaptree._running.simulation import simulate
     from swaptree._scenario.bounds import check_size
@@ -40,7 +41,8 @@ _HOMES = {
     "_jit": "jit",
     "_network.network": "Arrays Network",
     "_model.records": "Demand Event Hardware Limits Link Node Noise",
-    "_model.physics": "Physics",
+    "_model.physics": "Physics PurifyingPhysics",
+    "_progress": "report_progress",
     "_model.tree": "Tree",
     "_planning.iteration": "iterate",
     "_planning.planner": "plan",
@@ -76,6 +78,7 @@ __all__ = [
     "Plan",
     "PlannedDemand",
     "PluginError",
+    "PurifyingPhysics",
     "Reader",
     "Reading",
     "Replan",
@@ -95,6 +98,7 @@ __all__ = [
     "parse_document",
     "plan",
     "read_graph",
+    "report_progress",
     "simulate",
     "sweep",
 ]

@@ -27,10 +27,19 @@ class _Listener(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Listener())
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    return cast(Function, compiled)
+
+
 def jit(function: Function) -> Function:
     """Compile `function` on its first call. It releases the GIL, and is cached on disk."""
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    return cast(Function, compiled)
+    return _compiled(function)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It is inlined and counts no references, so it may not allocate."""
+    return _compiled(function, _nrt=False, forceinline=True)

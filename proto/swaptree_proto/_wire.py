@@ -1,6 +1,7 @@
 """Conversion between the core's types and their messages, whose fields have the same names."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from google.protobuf.message import Message as Proto
@@ -10,7 +11,10 @@ from swaptree._model.tree import Tree
 from swaptree._protocols import messages
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.rules import OPTIONAL_FIELDS
+from swaptree._protocols.table import PROTOCOLS
 from swaptree_proto.v1 import agent_pb2, model_pb2, peer_pb2
+
+DIALECT = 1  # Rises when agents of two releases could not run one tree together. The first had 0.
 
 _BODIES: dict[str, Any] = {
     "restart": messages.Restart,
@@ -27,22 +31,34 @@ def given(message: Proto, *names: str) -> dict[str, Any]:
     return {field.name: value for field, value in message.ListFields() if field.name in names}
 
 
+def tree_message(fields: Mapping[str, Any]) -> model_pb2.Tree:
+    """A tree from its fields as JSON has them."""
+    cutoffs_s = [seconds or 0.0 for seconds in fields.get("cutoffs_s") or ()]
+    rounds = [model_pb2.Rounds(slots=slots) for slots in fields.get("rounds") or ()]
+    return model_pb2.Tree(**dict[str, Any](fields, cutoffs_s=cutoffs_s, rounds=rounds))
+
+
 def tree_to(tree: Tree) -> model_pb2.Tree:
-    return model_pb2.Tree(**dataclasses.asdict(tree))
+    return tree_message(dataclasses.asdict(tree))
 
 
 def tree_from(message: model_pb2.Tree) -> Tree:
-    values = {field.name: getattr(message, field.name) for field in dataclasses.fields(Tree)}
+    values: dict[str, Any] = {}
     for field in message.DESCRIPTOR.fields:
-        if field.is_repeated:
-            values[field.name] = tuple(values[field.name])
+        if not field.has_presence or message.HasField(field.name):
+            value = getattr(message, field.name)
+            values[field.name] = tuple(value) if field.is_repeated else value
+    values["cutoffs_s"] = tuple(seconds or None for seconds in message.cutoffs_s)
+    values["rounds"] = tuple(tuple(fed.slots) for fed in message.rounds)
+    needed = PROTOCOLS[message.protocol].needs if message.protocol in PROTOCOLS else ()
     for name in OPTIONAL_FIELDS:
-        values[name] = values[name] or None
+        if not values.get(name) and name not in needed:
+            values[name] = None
     return Tree(**values)
 
 
 def installation_to(job: Installation) -> agent_pb2.Installation:
-    return agent_pb2.Installation(**dataclasses.asdict(job))
+    return agent_pb2.Installation(**dict[str, Any](dataclasses.asdict(job), tree=tree_to(job.tree)))
 
 
 def installation_from(message: agent_pb2.Installation) -> Installation:
@@ -50,12 +66,20 @@ def installation_from(message: agent_pb2.Installation) -> Installation:
     return Installation(
         tree_from(message.tree),
         message.seed,
-        Hardware(hardware.swap_success, hardware.swap_time_s, hardware.classical_latency_s),
+        Hardware(
+            hardware.swap_success,
+            hardware.swap_time_s,
+            hardware.classical_latency_s,
+            hardware.light_speed_km_s or None,
+        ),
         message.max_age_s,
         tuple(message.successes),
         tuple(message.link_fidelities),
         tuple(Noise(n.depolarizing_rate_hz, n.dephasing_rate_hz, n.t1_s) for n in message.noises),
         tuple(message.swap_depolarizing),
+        tuple(message.flights_s),
+        tuple(message.trips_s),
+        tuple(message.handshakes_s),
     )
 
 
@@ -74,14 +98,26 @@ def counts_to(counts: messages.Counts) -> agent_pb2.Counts:
 
 def counts_from(message: agent_pb2.Counts) -> messages.Counts:
     links = tuple(messages.LinkCount(n.link, n.attempts, n.pairs) for n in message.links)
-    return messages.Counts(message.tree, message.link_pairs, message.swaps, message.expired, links)
+    return messages.Counts(
+        message.tree,
+        message.link_pairs,
+        message.swaps,
+        message.expired,
+        links,
+        message.purifications,
+    )
 
 
 def add_signal(request: peer_pb2.SendRequest, message: messages.Message) -> None:
-    body: Any = {
-        _BODY_NAMES[type(message)]: dict(zip(message._fields[3:], message[3:], strict=True))
-    }
-    request.signals.add(tree=message[0], vertex=message[1], sequence=message[2], **body)
+    signal = request.signals.add()
+    signal.tree, signal.vertex, signal.sequence = message[:3]
+    body = getattr(signal, _BODY_NAMES[type(message)])
+    body.SetInParent()
+    for name, value in zip(message._fields[3:], message[3:], strict=True):
+        if isinstance(value, tuple):
+            getattr(body, name).extend(value)
+        else:
+            setattr(body, name, value)
 
 
 def signal_from(signal: peer_pb2.Signal) -> messages.Message | None:
@@ -89,8 +125,9 @@ def signal_from(signal: peer_pb2.Signal) -> messages.Message | None:
     if (name := signal.WhichOneof("body")) is None:
         return None
     kind, body = _BODIES[name], getattr(signal, name)
-    values = [getattr(body, field) for field in kind._fields[3:]]
-    if name == "pair":
-        values[-1] = tuple(values[-1])
+    values = [
+        tuple(getattr(body, field)) if field in ("state", "notes") else getattr(body, field)
+        for field in kind._fields[3:]
+    ]
     message: messages.Message = kind(signal.tree, signal.vertex, signal.sequence, *values)
     return message

@@ -1,14 +1,18 @@
 """Scenarios for tests, fixed and random."""
 
 import itertools
+import json
 import random
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 import swaptree
+from swaptree._model.tree import vertices
 
 ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
 RESTENA = "topohub:topozoo/Restena"
 
 
@@ -76,3 +80,66 @@ def random_document(rng, most_nodes=7, demands=1):
 def documents(**settings):
     seeded = st.integers(0, 2**32).map(random.Random)
     return seeded.map(lambda rng: random_document(rng, **settings))
+
+
+def shared(name):
+    """A JSON file of outside data, or a skip where there is none."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"../shared/{name} is missing")
+    return json.loads((SHARED / name).read_text())
+
+
+def _random_depths(rng, count):
+    if count == 1:
+        return [0]
+    left = rng.randint(1, count - 1)
+    return [d + 1 for d in _random_depths(rng, left) + _random_depths(rng, count - left)]
+
+
+def random_design(rng, protocol, most_links=5):
+    """A chain under light, with one fixed tree that uses whatever its protocol allows."""
+    count = rng.randint(1, most_links)
+    names, size = [f"n{i}" for i in range(count + 1)], 2 * count - 1
+    tree, depths = {"path": names, "protocol": protocol}, _random_depths(rng, count)
+    if protocol != "asap":
+        cutoffs_s = [rng.choice([None, 10 ** rng.uniform(-3, -1.7)]) for _ in range(size)]
+        tree |= {"leaf_depths": depths, "cutoffs_s": cutoffs_s}
+        tree["order"] = rng.choice(["oldest", "newest"])
+    if protocol == "pipelined":
+        buffers = [rng.randint(1, 5) for _ in range(size)]
+        rounds = [rng.choice([[], [], [], [], [2], [5], [4, 3]]) for _ in range(size)]
+        leaves = (i for i, vertex in enumerate(vertices(tuple(depths))) if vertex.left < 0)
+        lanes = [rng.randint(1, (*rounds[i], buffers[i])[0]) for i in leaves]
+        tree |= {"buffers": buffers[1:], "rounds": rounds, "lanes": lanes}
+    return {
+        "nodes": [
+            {
+                "name": name,
+                "depolarizing_rate_hz": rng.uniform(0, 2),
+                "dephasing_rate_hz": rng.random(),
+            }
+            for name in names
+        ],
+        "links": [
+            {"a": a, "b": b, "length_km": rng.uniform(1, 60), "success": rng.uniform(0.15, 1)}
+            | {"trips": rng.choice([1, 2]), "handshake_trips": rng.choice([0, 2])}
+            for a, b in itertools.pairwise(names)
+        ],
+        "hardware": {
+            **({"light_speed_km_s": 2e5} if rng.random() < 0.85 else {}),
+            "memories": 100,
+            "attempt_time_s": 1e-4,
+            "link_fidelity": 0.9,
+            "swap_success": rng.choice([0.7, 1]),
+            "swap_depolarizing": rng.choice([0, 0.02]),
+            **dict.fromkeys(("swap_time_s", "classical_latency_s"), rng.choice([0, 1e-4])),
+        },
+        "limits": {"max_age_s": rng.choice([0.02, 2]), "min_rate_hz": 0},
+        "demands": [demand(names[0], names[-1], max_rate_hz=rng.choice([None, None, 20]))],
+        "trees": [tree],
+    }
+
+
+def designs(protocol, **settings):
+    seeded = st.integers(0, 2**32).map(random.Random)
+    return seeded.map(lambda rng: random_design(rng, protocol, **settings))

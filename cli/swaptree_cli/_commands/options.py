@@ -112,34 +112,32 @@ def _planning(options: tuple[str, ...], unthrottled: bool, **others: str) -> dic
 def objective_option(default: str | None) -> Decorator:
     return click.option(
         "--objective",
-        type=click.Choice(["total", "fair"]),
+        type=click.Choice(["total", "fair", "key"]),
         default=default,
         show_default=True,
-        help="Raise the total rate, or first the smallest.",
+        help="Raise the total rate, first the smallest, or the secret key.",
     )
 
 
 def protocol_option(default: str | None = "waiting") -> Decorator:
     return click.option(
         "--protocol",
-        type=click.Choice(["waiting", "pipelined"]),
+        type=click.Choice(["waiting", "pipelined", "asap"]),
         default=default,
         show_default=True,
-        help="pipelined gives spare memories to buffers.",
+        help="pipelined gives spare memories to buffers and lanes; asap swaps in no order.",
     )
 
 
-def planning_options(objective: str = "total") -> Decorator:
+def planning_options(objective: str = "total", algorithm: str = "iter-dpa") -> Decorator:
     """`planning` holds the keyword arguments of `planner_for`."""
     return group(
         "planning",
-        _planning,
+        functools.partial(_planning, default=algorithm),
         algorithm=click.option(
             "--algorithm",
-            default="iter-dpa",
-            show_default=True,
             metavar="NAME",
-            help="One of those that `swaptree plugins` lists.",
+            help=f"See `swaptree plugins`. Default: {algorithm}, or tuned for --objective key.",
         ),
         objective=objective_option(objective),
         protocol=protocol_option(),

@@ -78,7 +78,14 @@ def compare(scenario: Scenario, names: tuple[str, ...], as_json: bool, **plannin
 def _row(name: str, plan: Plan | str, bound_hz: float | None) -> dict[str, Any]:
     from swaptree._model.tree import mean_fidelity
 
-    keys = ("rate_hz", "share_of_bound", "demands_served", "fidelity", "planning_s")
+    keys = (
+        "rate_hz",
+        "share_of_bound",
+        "demands_served",
+        "fidelity",
+        "planning_s",
+        "secret_key_rate_hz",
+    )
     if isinstance(plan, str):
         return {"algorithm": name, **dict.fromkeys(keys), "error": plan}
     figures = (
@@ -87,5 +94,6 @@ def _row(name: str, plan: Plan | str, bound_hz: float | None) -> dict[str, Any]:
         sum(demand.reason is None for demand in plan.demands),
         mean_fidelity(plan.trees),
         plan.planning_s,
+        plan.secret_key_rate_hz,
     )
     return {"algorithm": name, **dict(zip(keys, figures, strict=True)), "error": None}

@@ -14,6 +14,7 @@ from rich.live import Live
 from rich.text import Text
 
 from swaptree._model.records import Event
+from swaptree._planning.advice import FIBRE_KM_S
 from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan
 from swaptree._planning.policy import Situation
@@ -41,7 +42,7 @@ DEMANDS = (
 
 
 def demonstrate(planning: dict[str, Any], settings: Settings) -> Run:
-    scenario = load(NETWORK, demands=DEMANDS)
+    scenario = load(NETWORK, demands=DEMANDS, overrides={"hardware.light_speed_km_s": FIBRE_KM_S})
     planner, nodes = planner_for(scenario, **planning), scenario.network.nodes
     logging.getLogger("swaptree.controller").disabled = True  # The table tells the same story.
     logging.getLogger("swaptree").info("starting a controller and %d agents on Restena", len(nodes))

@@ -46,9 +46,14 @@ def route(path: Sequence[str]) -> str:
     return " > ".join(shown)
 
 
+def _rate(planned: Tree | PlannedDemand) -> str:
+    beside = f" (sampled: {planned.sampled_rate_hz:.3g})" if planned.sampled_rate_hz else ""
+    return figure(planned.rate_hz) + beside
+
+
 def show_trees(out: Console, trees: Sequence[Tree]) -> None:
     rows = (
-        (t.id, t.demand, t.protocol, route(t.path), figure(t.rate_hz), fidelity(t.fidelity))
+        (t.id, t.demand, t.protocol, route(t.path), _rate(t), fidelity(t.fidelity))
         for t in trees[:_LISTED]
     )
     out.print(table(("tree", "demand", "protocol", "route", "pairs/s", "fidelity"), rows, 4))
@@ -63,10 +68,19 @@ def _show_plan(out: Console, plan: Plan) -> None:
         f"planned in {plan.planning_s:.2g} s\n"
     )
     rows = (
-        (d.id, d.source, d.destination, figure(d.rate_hz), fidelity(d.fidelity))
+        (
+            d.id,
+            d.source,
+            d.destination,
+            _rate(d),
+            fidelity(d.fidelity),
+            figure(d.secret_key_rate_hz, 4),
+        )
         for d in plan.demands
     )
-    out.print(table(("demand", "source", "destination", "pairs/s", "fidelity"), rows, 3))
+    out.print(
+        table(("demand", "source", "destination", "pairs/s", "fidelity", "key bits/s"), rows, 3)
+    )
     show_reasons(out, plan.demands)
     if not plan.trees:
         return
@@ -79,7 +93,7 @@ def _show_plan(out: Console, plan: Plan) -> None:
         (n for n in plan.residual if (n.price or 0) > 1e-9), key=lambda n: -(n.price or 0)
     )
     if priced:
-        gain = "in total" if plan.objective == "total" else "for the slowest demand"
+        gain = "in total" if plan.objective != "fair" else "for the slowest demand"
         out.print(f"\nWhere more hardware would help most: pairs/s gained {gain}")
         out.print(
             table(
@@ -90,7 +104,8 @@ def _show_plan(out: Console, plan: Plan) -> None:
 
 def _drawing(network: Network, tree: Tree) -> Drawing:
     age = f"oldest qubit {tree.age_s:.2g} s on average"
-    top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}"))
+    order = f", {tree.order} first" if tree.order else ""
+    top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}{order}"))
     drawn, links = {-1: top}, network.links_on(tree.path)
     for index, vertex in enumerate(rules_of(tree).picture(installation(network, tree)).boxes):
         if vertex.middle >= 0:
@@ -152,13 +167,20 @@ def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, demands:
             *(row["algorithm"], figure(row["rate_hz"])),
             "-" if row["share_of_bound"] is None else f"{row['share_of_bound']:.1%}",
             f"{row['demands_served']} of {demands}",
-            *(fidelity(row["fidelity"]), f"{row['planning_s'] * 1000:.1f}"),
+            *(
+                fidelity(row["fidelity"]),
+                figure(row["secret_key_rate_hz"], 4),
+                f"{row['planning_s'] * 1000:.1f}",
+            ),
         )
         for row in rows
         if not row["error"]
     )
     out.print(
-        table(("algorithm", "pairs/s", "of bound", "served", "fidelity", "planning ms"), lines)
+        table(
+            ("algorithm", "pairs/s", "of bound", "served", "fidelity", "key bits/s", "planning ms"),
+            lines,
+        )
     )
     if bound_hz:
         out.print(f"\nThe LP's bound for waiting trees is {bound_hz:.6g} pairs a second.")

@@ -4,8 +4,9 @@ import itertools
 import math
 import random
 from collections.abc import Sequence
+from typing import cast
 
-from swaptree._model.physics import Physics, State
+from swaptree._model.physics import Physics, PurifyingPhysics, State
 from swaptree._model.records import Noise
 from swaptree._plugins.hooks import Backend
 from swaptree._plugins.registry import backend_entry
@@ -17,7 +18,7 @@ def check_backend(backend: str | Backend, *, cases: int = 20, seed: int = 0) -> 
     """Check an installed back end by its name, or a `Backend` that is not installed.
 
     Links, memories and swaps must match the noise model to 1e-9, for all four outcomes of the Bell
-    measurement, corrected at either end.
+    measurement, corrected at either end. So must rounds, if it has `purify`.
     """
     item: Backend = backend_entry(backend).item if isinstance(backend, str) else backend
     physics, rng = item.load(), random.Random(seed)
@@ -37,6 +38,8 @@ def check_backend(backend: str | Backend, *, cases: int = 20, seed: int = 0) -> 
             )
         if outcomes != {0, 1, 2, 3}:
             raise AssertionError(f"swap: even draws must give all four outcomes, not {outcomes}")
+        if hasattr(physics, "purify"):
+            _check_round(cast(PurifyingPhysics, physics), left, right, noise)
         if item.damping:
             _check_damping(physics, rng)
 
@@ -66,6 +69,19 @@ def _stored_pair(physics: Physics, rng: random.Random) -> tuple[State, float, fl
     state = physics.decay(state, first, last, seconds)
     _expect(physics, state, _weights(zz, xx), f"decay for {seconds} s in {first} and {last}")
     return state, zz, xx
+
+
+def _check_round(physics: PurifyingPhysics, kept: State, spent: State, noise: float) -> None:
+    for _ in range(2):  # After a round the X and Y errors differ, which tests more.
+        (i1, x1, y1, z1), (i2, x2, y2, z2) = (
+            [(1 - noise) * weight + noise / 4 for weight in physics.weights(state)]
+            for state in (kept, spent)
+        )
+        wanted = (i1 * i2 + y1 * y2, x1 * x2 + z1 * z2, x1 * z2 + z1 * x2, i1 * y2 + y1 * i2)
+        kept, chance = physics.purify(kept, spent, noise)
+        if abs(chance - sum(wanted)) > 1e-9:
+            raise AssertionError(f"purify: the chance is {chance}, and should be {sum(wanted)}")
+        _expect(physics, kept, [weight / chance for weight in wanted], "purify")
 
 
 def _check_damping(physics: Physics, rng: random.Random) -> None:

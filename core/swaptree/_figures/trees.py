@@ -31,7 +31,9 @@ def draw(network: Network, tree: Tree, look: Look) -> Figure:
         for link in network.links_on(tree.path)
     ]
     widths = [width_of(name, _SIZE_PT, bold=True) for name in names]
-    least_pt = max(width_of(t.partition("\n")[0], _SIZE_PT) for t in texts[1:] + lengths) + 9
+    least_pt = (
+        max(width_of(line, _SIZE_PT) for t in texts[1:] + lengths for line in t.split("\n")) + 9
+    )
     pitch = max(least_pt, min((WIDTH_PT - 110) / count, 170))
     level = max(widths) + 3 < pitch
     reach = [width / 2 if level else width * _SLANT + 6 for width in widths]
@@ -40,7 +42,7 @@ def draw(network: Network, tree: Tree, look: Look) -> Figure:
     width_pt = max(WIDTH_PT, left + count * pitch + right)
     left += (width_pt - left - count * pitch - right) / 2
     path_y = 26 + (0 if level else max(widths) * _SLANT)
-    step_pt = 38.0 if any(box.mark for box in shape) else 28.0
+    step_pt = 18.0 + 10 * max(text.count("\n") + 1 for text in texts)
 
     heights = [0] * len(shape)
     for index in range(len(shape) - 1, 0, -1):
@@ -49,8 +51,8 @@ def draw(network: Network, tree: Tree, look: Look) -> Figure:
         complex(left + pitch * _across(vertex), path_y + 8 + step_pt * (height + 0.75))
         for vertex, height in zip(shape, heights, strict=True)
     ]
-    figure, axes = canvas.sheet(width_pt, places[0].imag + 42)
-    top = places[0].imag + 30
+    figure, axes = canvas.sheet(width_pt, places[0].imag + 42 + 5 * texts[0].count("\n"))
+    top = places[0].imag + 30 + 5 * texts[0].count("\n")
     axes.text(8, top, _title(tree, picture.remark, look), va="center_baseline")
     _branches(axes, shape, places, path_y, look)
     for index, (place, text) in enumerate(zip(places, texts, strict=True)):

@@ -40,6 +40,25 @@ class Physics(Protocol):
         """The overlaps with the target after no error, and after an X, Y or Z on one qubit."""
 
 
+class PurifyingPhysics(Physics, Protocol):
+    """A back end that can also run trees with rounds."""
+
+    def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
+        """One round of DEJMPS, after each pair has turned maximally mixed with that chance.
+
+        Returns the kept pair as it is if the round succeeds, and the chance that it does.
+        """
+
+
+def secret_fraction(bit_error: float, phase_error: float) -> float:
+    """The secret bits in a pair, by BB84 for a long key with one basis favoured.
+
+    It is not clipped at 0, so that a search can tell how far a tree is from giving any.
+    """
+    chances = (bit_error, 1 - bit_error, phase_error, 1 - phase_error)
+    return 1 + sum(p * math.log2(p) for p in chances if p > 0)
+
+
 def decay_rates(noise: Noise) -> tuple[float, float]:
     """How fast a stored qubit shrinks ZZ and XX. Damping enters as its Pauli average."""
     damping_hz = 1 / noise.t1_s

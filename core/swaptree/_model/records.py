@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Objective = Literal["total", "fair"]
+Objective = Literal["total", "fair", "key"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +41,9 @@ class Link:
     length_km: float | None
     success: float
     link_fidelity: float
+    link_type: str = "midpoint"
+    trips: float = 1.0
+    handshake_trips: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +53,20 @@ class Hardware:
     swap_success: float
     swap_time_s: float
     classical_latency_s: float
+    light_speed_km_s: float | None = None
 
     @property
     def delay_s(self) -> float:
-        """The time from a swap until its outcome is known everywhere."""
+        """The time from a swap until its outcome is known, apart from the travel of light."""
         return self.swap_time_s + self.classical_latency_s
+
+    def flight_s(self, link: Link) -> float:
+        """The time that light takes to cross a link. In the paper's model that is none."""
+        return (link.length_km or 0.0) / (self.light_speed_km_s or math.inf)
+
+    def trip_s(self, link: Link) -> float:
+        """The time for which an attempt ties up a memory at each end."""
+        return link.trips * self.flight_s(link)
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,12 +3,15 @@
 import collections
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from swaptree._errors import InputError
+from swaptree._model.physics import secret_fraction
 
-Protocol = Literal["waiting", "pipelined", "waitless"]
+Protocol = Literal["waiting", "pipelined", "waitless", "asap"]
+PlannedProtocol = Literal["waiting", "pipelined", "asap"]  # Those that a user can ask for.
+Order = Literal["oldest", "newest"]
 
 MAX_DEPTH = 60  # Positions in a tree are multiples of 2^-depth, and must fit 64 bits.
 
@@ -17,7 +20,7 @@ MAX_DEPTH = 60  # Positions in a tree are multiples of 2^-depth, and must fit 64
 class Tree:
     """A path, the order of the swaps over it, and what it is predicted to deliver.
 
-    Make one with `Network.tree`. The planner fills in `id` and `demand`.
+    Make one with `Network.tree` or `Network.design`. The planner fills in `id` and `demand`.
     """
 
     id: str = ""
@@ -34,6 +37,19 @@ class Tree:
     buffers: tuple[int, ...] | None = None
     sublinks: int | None = None
     max_rate_hz: float | None = None
+    lanes: tuple[int, ...] | None = None
+    order: Order | None = None
+    cutoffs_s: tuple[float | None, ...] | None = None
+    rounds: tuple[tuple[int, ...], ...] | None = None
+    bit_error: float = 0.5
+    phase_error: float = 0.5
+    secret_key_rate_hz: float = 0.0
+    sampled_rate_hz: float | None = None
+
+    @property
+    def secret_fraction(self) -> float:
+        """The predicted secret bits in a pair. Below 0 it says how far off any key is."""
+        return secret_fraction(self.bit_error, self.phase_error)
 
 
 class Vertex(NamedTuple):
@@ -86,6 +102,38 @@ def mean_fidelity(trees: Sequence[Tree]) -> float | None:
     """The predicted mean over all their pairs, or None if they give none."""
     rate_hz = sum(tree.rate_hz for tree in trees)
     return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz if rate_hz else None
+
+
+def key_rate_hz(trees: Sequence[Tree]) -> float:
+    """The secret key from all their pairs together, as a run of one demand reckons it."""
+    if not (rate_hz := sum(tree.rate_hz for tree in trees)):
+        return 0.0
+    bit = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
+    phase = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
+    return rate_hz * max(secret_fraction(bit, phase), 0.0)
+
+
+def with_figures(
+    tree: Tree, rate_hz: float, age_s: float, zz: float, xx: float, fidelity: float
+) -> Tree:
+    """The tree with its predictions. `zz` and `xx` are the mean correlations of its pairs."""
+    bit, phase = (1 - zz) / 2, (1 - xx) / 2
+    return replace(
+        tree,
+        rate_hz=rate_hz,
+        age_s=age_s,
+        fidelity=fidelity,
+        bit_error=bit,
+        phase_error=phase,
+        secret_key_rate_hz=rate_hz * max(secret_fraction(bit, phase), 0.0),
+        sampled_rate_hz=None,
+    )
+
+
+def at_rate(tree: Tree, rate_hz: float) -> Tree:
+    """The tree with another predicted rate, and the same pairs."""
+    key_hz = tree.secret_key_rate_hz * rate_hz / tree.rate_hz if tree.rate_hz else 0.0
+    return replace(tree, rate_hz=rate_hz, secret_key_rate_hz=key_hz)
 
 
 def attempts_by_node(attempt_rates_hz: Sequence[float]) -> list[float]:

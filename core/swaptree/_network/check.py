@@ -1,6 +1,9 @@
 """The check that every tree passes, whoever made it."""
 
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
 
 from swaptree._errors import InputError, unknown
 from swaptree._model.tree import Tree, attempts_by_node, vertices
@@ -48,7 +51,7 @@ def problems(network: Room, tree: Tree) -> dict[str, str]:
     """What keeps `tree` from being installed on what `network` has left, by kind."""
     if fault := malformed(network, tree):
         return {"form": fault}
-    found, rules = _shortages(network, tree), rules_of(tree)
+    found, rules = shortages(network, tree), rules_of(tree)
     if rules.is_sampled(tree) and "memories" in found:
         return found  # The estimate takes time in proportion to the buffers.
     limits, links = network.limits, len(tree.path) - 1
@@ -60,19 +63,22 @@ def problems(network: Room, tree: Tree) -> dict[str, str]:
         found["max_age_s"] = (
             f"a qubit's expected age is {age_s:.3g} s, and limits.max_age_s is {limits.max_age_s:g}"
         )
+    if rules.is_sampled(tree):
+        rate_hz = min(rate_hz, tree.rate_hz)
     if rate_hz == 0 or not tree.rate_hz * SLACK >= limits.min_rate_hz:
         found["min_rate_hz"] = (
             f"it gives {rate_hz:.3g} pairs a second, and limits.min_rate_hz is "
             f"{limits.min_rate_hz:g}"
         )
-    if tree.rate_hz > (rate_hz := rules.most_rate_hz(job)) * SLACK:
+    if not rules.is_sampled(tree) and tree.rate_hz > (rate_hz := rules.most_rate_hz(job)) * SLACK:
         found["claim"] = (
             f"it claims {tree.rate_hz:.6g} pairs a second, and its attempts give {rate_hz:.6g}"
         )
     return found
 
 
-def _shortages(network: Room, tree: Tree) -> dict[str, str]:
+def shortages(network: Room, tree: Tree) -> dict[str, str]:
+    """Where a well-formed tree takes more attempts, memories or lanes than there are."""
     found: dict[str, str] = {}
     attempts = attempts_by_node(tree.attempt_rates_hz)
     memories = rules_of(tree).memories(tree)
@@ -89,4 +95,39 @@ def _shortages(network: Room, tree: Tree) -> dict[str, str]:
                 "memories",
                 f"it needs {count} memories at {name!r}, which has {network.memories(name)} left",
             )
+    links = zip(
+        network.links_on(tree.path), tree.attempt_rates_hz, rules_of(tree).lanes(tree), strict=True
+    )
+    for link, attempts_hz, lanes in links:
+        if attempts_hz * (trip_s := network.hardware.trip_s(link)) > lanes * SLACK:
+            found.setdefault(
+                "light",
+                f"it needs {attempts_hz:.6g} attempts a second on {link.a!r} - {link.b!r}, where "
+                f"light allows {lanes / trip_s:.6g} with lanes: {lanes}",
+            )
     return found
+
+
+def frozen(tree: Tree) -> Tree:
+    """A tree with tuples of plain values, whatever sequences and numbers it was given."""
+
+    def optional(values: Iterable[Any] | None, kind: Callable[[Any], Any]) -> Any:
+        return None if values is None else tuple(map(kind, values))
+
+    return replace(
+        tree,
+        path=tuple(map(str, tree.path)),
+        leaf_depths=tuple(map(int, tree.leaf_depths)),
+        attempt_rates_hz=tuple(map(float, tree.attempt_rates_hz)),
+        buffers=optional(tree.buffers, int),
+        lanes=optional(tree.lanes, int),
+        cutoffs_s=optional(tree.cutoffs_s, lambda s: None if s is None else float(s)),
+        rounds=optional(tree.rounds, lambda fed: tuple(map(int, fed))),
+    )
+
+
+def assessed(network: Room, tree: Tree) -> Tree:
+    """The tree with its predictions worked out again, unless it could not even be run."""
+    if malformed(network, tree) or (rules_of(tree).is_sampled(tree) and shortages(network, tree)):
+        return tree
+    return rules_of(tree).assessed(installation(network, tree))

@@ -6,17 +6,19 @@ import copy
 import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swaptree._errors import InputError, unknown
-from swaptree._model.records import Hardware, Limits, Link, Node
-from swaptree._model.tree import Tree, attempts_by_node
+from swaptree._model.records import Demand, Hardware, Limits, Link, Node, Objective
+from swaptree._model.tree import Order, PlannedProtocol, Tree, attempts_by_node, outline
 from swaptree._network import check
-from swaptree._protocols.table import rules_of
+from swaptree._protocols.installation import installation
+from swaptree._protocols.table import PROTOCOLS, rules_of
 from swaptree._protocols.trees import building, formulas
 from swaptree._protocols.waitless.rules import waitless_tree
 
@@ -60,6 +62,11 @@ class _Topology:
         for array in (offsets, targets, success):
             array.flags.writeable = False
         return offsets, targets, success
+
+    @functools.cached_property
+    def crossings_km(self) -> NDArray[np.float64]:
+        links = (link for row in self.neighbours.values() for link in row.values())
+        return np.array([link.trips * (link.length_km or 0.0) for link in links], dtype=float)
 
 
 class Network:
@@ -127,6 +134,10 @@ class Network:
         numbers = MappingProxyType(topology.index)
         return Arrays(topology.names, numbers, *topology.rows, attempts, memories)
 
+    def trips_s(self) -> NDArray[np.float64]:
+        """For each entry of `arrays().targets`, the time for which an attempt ties up a lane."""
+        return self._topology.crossings_km / (self._hardware.light_speed_km_s or np.inf)
+
     def graph(self) -> networkx.Graph[str]:
         """A new networkx graph, with what nodes have left and each link's figures."""
         import networkx
@@ -164,6 +175,62 @@ class Network:
     def waitless_tree(self, path: Sequence[str], sublinks: int, attempt_rate_hz: float) -> Tree:
         """The waitless tree whose links each spread `attempt_rate_hz` over their sub-links."""
         return waitless_tree(self, path, sublinks, attempt_rate_hz)
+
+    def design(
+        self,
+        path: Sequence[str],
+        *,
+        protocol: PlannedProtocol | None = None,
+        leaf_depths: Sequence[int] | None = None,
+        attempt_rates_hz: Sequence[float] = (),
+        buffers: Sequence[int] | None = None,
+        lanes: Sequence[int] | None = None,
+        order: Order | None = None,
+        cutoffs_s: Sequence[float | None] | None = None,
+        rounds: Sequence[Sequence[int]] | None = None,
+        max_rate_hz: float | None = None,
+    ) -> Tree:
+        """A tree with these fields and no predictions yet, which `sample` adds.
+
+        What is left out has the default of a scenario's own trees. Raises InputError if the fields
+        do not make a tree.
+        """
+        self.links_on(path)
+        buffered = buffers is not None or any(rounds or ()) or max(lanes or (1,)) > 1
+        given: dict[str, Any] = {"buffers": buffers, "lanes": lanes, "cutoffs_s": cutoffs_s}
+        given |= {"attempt_rates_hz": attempt_rates_hz, "rounds": rounds, "order": order}
+        given |= {"protocol": protocol or ("pipelined" if buffered else "waiting")}
+        tree = check.frozen(replace(outline(path, leaf_depths), max_rate_hz=max_rate_hz, **given))
+        if tree.protocol in PROTOCOLS:
+            tree = rules_of(tree).completed(self, tree)
+        if fault := check.malformed(self, tree):
+            raise InputError(fault)
+        return tree
+
+    def sample(self, tree: Tree, pairs: int | None = None, seed: int = 0) -> Tree:
+        """`tree` with the figures of a compiled run of about `pairs` pairs, which frees the GIL.
+
+        With no `pairs`, they are the predictions that a plan gives it. Raises InputError if the
+        tree does not fit.
+        """
+        if fault := check.malformed(self, tree) or "; ".join(check.shortages(self, tree).values()):
+            raise InputError(fault)
+        if pairs is not None and pairs < 1:
+            raise InputError(f"pairs: must be at least 1, not {pairs}")
+        job, rules = installation(self, check.frozen(tree)), rules_of(tree)
+        return rules.assessed(job) if pairs is None else rules.sampled(job, pairs, seed)
+
+    def adopt(
+        self,
+        protocol: PlannedProtocol,
+        demands: Sequence[Demand],
+        trees: Sequence[Tree],
+        objective: Objective = "total",
+    ) -> list[Tree]:
+        """What the flag `--protocol` makes of these waiting trees, which serve these demands."""
+        if protocol not in PROTOCOLS:
+            raise InputError(unknown("protocol", str(protocol), PROTOCOLS))
+        return PROTOCOLS[protocol].adopted(self, demands, trees, objective)
 
     def slowest_rate_hz(self, tree: Tree, min_fidelity: float | None = None) -> float:
         """The least rate at which a tree of this path and shape keeps the limits and a fidelity.

@@ -1,26 +1,25 @@
 """Calling an algorithm, and checking what it returns."""
 
 import functools
-import logging
 import time
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand, Objective
-from swaptree._model.tree import Tree, mean_fidelity
+from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
 from swaptree._network import check
 from swaptree._network.network import Network
-from swaptree._planning import iteration, reasons
-from swaptree._planning.plans import Plan, PlannedDemand, Residual
+from swaptree._planning import advice, iteration, reasons
+from swaptree._planning.plans import VERSION, Plan, PlannedDemand, Residual
 from swaptree._planning.targets import capped
 from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
 from swaptree._plugins.registry import Entry, blamed, entries_for, registry
-from swaptree._protocols.installation import installation
+from swaptree._protocols.sharing import within_light
 from swaptree._protocols.table import PROTOCOLS, rules_of
 from swaptree._scenario.loading import naming
 from swaptree._scenario.scenario import Scenario
@@ -28,16 +27,17 @@ from swaptree._scenario.scenario import Scenario
 
 def plan(
     scenario: Scenario,
-    algorithm: str | Algorithm = "iter-dpa",
+    algorithm: str | Algorithm | None = None,
     *,
     objective: Objective = "total",
-    protocol: Literal["waiting", "pipelined"] = "waiting",
+    protocol: PlannedProtocol = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
 ) -> Plan:
     """Choose trees for the scenario's demands. One that gets none has a `reason`.
 
-    `options` are the algorithm's own, and add to those in the scenario.
+    `options` are the algorithm's own, and add to those in the scenario. The default algorithm is
+    iter-dpa, or tuned for the objective key.
     """
     return planner_for(scenario, algorithm, objective, protocol, options, throttled).plan(scenario)
 
@@ -51,10 +51,19 @@ class Planner:
     protocol: str
     options: Mapping[str, Any]
     throttled: bool
+    fixed: tuple[Tree, ...] = ()
 
     @property
     def one_tree_each(self) -> bool:
         return self.entry.item.solve is None and not self.entry.iterated
+
+    @property
+    def stand_in(self) -> "Planner | None":
+        """A quick planner to repair failures with, if this one is slow."""
+        if (name := self.entry.item.stand_in) is None:
+            return None
+        entry = registry().get("algorithm", name)
+        return replace(self, entry=entry, options=checked_options(entry.item, {}))
 
     def prepare(self) -> None:
         with blamed("algorithm", self.entry):
@@ -62,28 +71,44 @@ class Planner:
                 self.entry.item.prepare()
         PROTOCOLS[self.protocol].prepare_adopting()
 
-    def plan(self, scenario: Scenario) -> Plan:
+    def plan(self, scenario: Scenario, advised: bool = True) -> Plan:
         self.prepare()
         started_s = time.perf_counter()
         solution = self.solve(scenario.network, scenario.demands)
         planning_s = time.perf_counter() - started_s
+        for index, tree in enumerate(self.fixed):
+            if found := check.problems(scenario.network, check.assessed(scenario.network, tree)):
+                raise InputError(f"{scenario.name}: trees[{index}]: {'; '.join(found.values())}")
         trees = [replace(tree, id=f"t{number}") for number, tree in enumerate(solution.trees, 1)]
-        return self.describe(scenario, replace(solution, trees=trees), planning_s)
+        return self.describe(scenario, replace(solution, trees=trees), planning_s, advised)
 
-    def describe(self, scenario: Scenario, solution: Solution, planning_s: float) -> Plan:
-        _warn_if_doomed(scenario.network, solution.trees)
+    def describe(
+        self, scenario: Scenario, solution: Solution, planning_s: float, advised: bool = True
+    ) -> Plan:
+        """If `advised`, doubtful figures are checked by a sample, and the user is warned."""
+        if advised:
+            solution = replace(
+                solution, trees=advice.with_samples(scenario.network, solution.trees)
+            )
+            advice.warn(scenario.network, solution.trees, self.objective)
+        outlook = self.outlook(scenario.network, scenario.demands, solution.trees)
+        plain = self.objective != "key" and self.protocol != "asap"
+        plain = plain and all(rules_of(tree).is_first_format(tree) for tree in solution.trees)
         left, prices = scenario.network.after(solution.trees), solution.prices
         return Plan(
+            version=1 if plain else VERSION,
             algorithm=self.entry.name,
             objective=self.objective,
             protocol=self.protocol,
             options=Frozen(self.options),
             throttled=self.throttled,
             rate_hz=sum(tree.rate_hz for tree in solution.trees),
+            secret_key_rate_hz=sum(demand.secret_key_rate_hz for demand in outlook),
             planning_s=planning_s,
             bound_hz=solution.bound_hz,
             fair_bound_hz=solution.fair_bound_hz,
-            demands=self.outlook(scenario.network, scenario.demands, solution.trees),
+            demands=outlook,
+            tried=tuple(solution.tried),
             trees=tuple(solution.trees),
             residual=tuple(
                 Residual(
@@ -114,6 +139,8 @@ class Planner:
                     destination=demand.destination,
                     rate_hz=rate_hz,
                     fidelity=mean_fidelity(own[demand.id]),
+                    secret_key_rate_hz=key_rate_hz(own[demand.id]),
+                    sampled_rate_hz=_sampled_rate_hz(own[demand.id]),
                     reason=None if rate_hz else self._reason(network, demand),
                     weight=demand.weight,
                     min_fidelity=demand.min_fidelity,
@@ -122,22 +149,44 @@ class Planner:
             )
         return tuple(outlook)
 
-    def solve(self, network: Network, demands: Sequence[Demand]) -> Solution:
-        """Checked trees on what `network` has left, each with its demand but with no id."""
+    def solve(
+        self, network: Network, demands: Sequence[Demand], running: Sequence[Tree] = ()
+    ) -> Solution:
+        """Checked trees on what `network` has left, each with its demand but with no id.
+
+        The scenario's own trees come first, unless their demand has one among `running`.
+        """
+        asked = {demand.id for demand in demands} - {tree.demand for tree in running}
+        fixed = []
+        for tree in self.fixed:
+            if tree.demand in asked and network.allows(tree := check.assessed(network, tree)):
+                demand = next(demand for demand in demands if demand.id == tree.demand)
+                if (room_hz := demand.max_rate_hz) and tree.rate_hz > room_hz:
+                    room_hz /= sum(other.demand == demand.id for other in self.fixed)
+                    tree = check.assessed(network, replace(tree, max_rate_hz=room_hz))
+                fixed.append(tree)
+                network = network.after([tree])
+        taken = {tree.demand for tree in self.fixed}
+        solution = self._chosen(network, [demand for demand in demands if demand.id not in taken])
+        bound_hz = solution.bound_hz and solution.bound_hz + sum(tree.rate_hz for tree in fixed)
+        return replace(solution, trees=[*fixed, *solution.trees], bound_hz=bound_hz)
+
+    def _chosen(self, network: Network, demands: Sequence[Demand]) -> Solution:
         algorithm: Algorithm = self.entry.item
+        objective = self.objective if self.objective in algorithm.objectives else "total"
         with blamed("algorithm", self.entry):
             if not demands:
                 solution = Solution(())
             elif algorithm.solve:
-                solution = algorithm.solve(network, tuple(demands), self.objective, **self.options)
+                solution = algorithm.solve(network, tuple(demands), objective, **self.options)
                 solution = self._checked_solution(network, demands, solution)
             elif self.entry.iterated:
                 iterate = functools.partial(iteration.iterate, exact=algorithm.exact)
-                solution = Solution(iterate(network, demands, self.find, self.objective))
+                solution = Solution(iterate(network, demands, self.find, objective))
             else:
                 solution = Solution(iteration.one_each(network, demands, self.find))
         trees = capped(network, demands, solution.trees)
-        trees = PROTOCOLS[self.protocol].adopted(network, demands, trees, self.objective)
+        trees = PROTOCOLS[self.protocol].adopted(network, demands, trees, objective)
         if not self.throttled:
             trees = _unthrottled(network, demands, trees)
         return replace(solution, trees=trees)
@@ -158,15 +207,14 @@ class Planner:
             raise self._fault(
                 f"returned a tree from {ends[0]} to {ends[1]}, which nobody asked for"
             )
-        tree = replace(
-            tree,
-            demand=tree.demand if tree.demand in owners else owners[0],
-            path=tuple(map(str, tree.path)),
-            leaf_depths=tuple(map(int, tree.leaf_depths)),
-            attempt_rates_hz=tuple(map(float, tree.attempt_rates_hz)),
+        tree = check.frozen(
+            replace(tree, demand=tree.demand if tree.demand in owners else owners[0])
         )
-        if not (check.malformed(network, tree) or rules_of(tree).is_sampled(tree)):
-            tree = rules_of(tree).assessed(installation(network, tree))
+        if not check.malformed(network, tree):  # An algorithm need know nothing of light.
+            rates_hz = within_light(
+                network, tree.path, tree.attempt_rates_hz, rules_of(tree).lanes(tree)
+            )
+            tree = check.assessed(network, replace(tree, attempt_rates_hz=rates_hz))
         if found := check.problems(network, tree):
             raise self._fault(f"returned an infeasible tree: {'; '.join(found.values())}")
         return tree
@@ -185,21 +233,43 @@ class Planner:
         return replace(solution, trees=trees)
 
     def _reason(self, network: Network, demand: Demand) -> str:
+        for tree in self.fixed:
+            if tree.demand == demand.id:
+                found = check.problems(network, check.assessed(network, tree)).values()
+                return f"its fixed tree cannot run: {'; '.join(found) or 'others take its room'}"
         crowded = "other demands take the attempts or memories that it needs: "
-        if self.one_tree_each:
+        if self.objective == "key" and "key" in self.entry.item.objectives:
+            crowded = "too noisy: no design gives it a secret key with what other demands leave; "
+            crowded += "improve the links or memories, or plan it alone"
+        elif self.one_tree_each:
             crowded += "list it earlier, or use iter-dpa with the fair objective"
-        elif self.objective == "total":
+        elif self.objective != "fair":
             crowded += "use the fair objective, or give the others a max_rate_hz"
         else:
             crowded += "add capacity, or remove a demand"
         judge = self
         if self.entry.item.find is None:
             judge = replace(self, entry=registry().get("algorithm", "dp-approx"), options={})
+        rules = PROTOCOLS[self.protocol]
+
+        def find(network: Network, demand: Demand) -> Tree | None:
+            tree = judge.find(network, demand)
+            if tree is None or not rules.may_drop:
+                return tree
+            anything = replace(demand, min_fidelity=None)
+            return next(iter(rules.adopted(network, [anything], [tree], "total")), None)
+
         try:
             with blamed("algorithm", judge.entry):
-                return reasons.explain(network, demand, judge.find, crowded)
+                return reasons.explain(network, demand, find, crowded, self.entry.name != "tuned")
         except PluginError as error:  # A plan stands even if this probing trips the algorithm.
             return str(error)
+
+
+def _sampled_rate_hz(trees: Sequence[Tree]) -> float | None:
+    if all(tree.sampled_rate_hz is None for tree in trees):
+        return None
+    return sum(t.rate_hz if t.sampled_rate_hz is None else t.sampled_rate_hz for t in trees)
 
 
 def _unthrottled(network: Network, demands: Sequence[Demand], trees: list[Tree]) -> list[Tree]:
@@ -219,25 +289,18 @@ def check_scenario(scenario: object) -> None:
         raise InputError(f"expected a scenario from swaptree.load, not a {type(scenario).__name__}")
 
 
-def _warn_if_doomed(network: Network, trees: Sequence[Tree]) -> None:
-    """The paper's age leaves out delays, which the cutoff counts, one for each swap of an end."""
-    for tree in trees:
-        if rules_of(tree).least_age_s(installation(network, tree)) >= network.limits.max_age_s:
-            logging.getLogger("swaptree").warning(
-                "tree %s will deliver nothing: the delays of its swaps alone pass limits.max_age_s",
-                tree.id,
-            )
-
-
 def planner_for(
     scenario: Scenario,
-    algorithm: str | Algorithm,
+    algorithm: str | Algorithm | None = None,
     objective: str = "total",
     protocol: str = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
+    default: str = "iter-dpa",
 ) -> Planner:
     check_scenario(scenario)
+    if algorithm is None:
+        algorithm = "tuned" if objective == "key" else default
     if isinstance(algorithm, Algorithm):
         entry = entries_for("given in Python", algorithm)[0]
     elif isinstance(algorithm, str):
@@ -246,7 +309,7 @@ def planner_for(
         raise InputError(f"expected a name or an Algorithm, not a {type(algorithm).__name__}")
     for kind, value, valid in (
         ("objective", objective, typing.get_args(Objective)),
-        ("protocol", protocol, ("waiting", "pipelined")),
+        ("protocol", protocol, typing.get_args(PlannedProtocol)),
     ):
         if value not in valid:
             raise InputError(unknown(kind, str(value), valid))
@@ -260,4 +323,6 @@ def planner_for(
         **(options or {}),
     }
     chosen = typing.cast(Objective, objective)
-    return Planner(entry, chosen, protocol, checked_options(entry.item, given), throttled)
+    return Planner(
+        entry, chosen, protocol, checked_options(entry.item, given), throttled, scenario.trees
+    )

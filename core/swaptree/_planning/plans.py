@@ -10,11 +10,11 @@ from swaptree._model.tree import Tree
 if TYPE_CHECKING:
     from swaptree._scenario.scenario import Scenario
 
-VERSION = 1
+VERSION = 2  # A plan that needs nothing of version 2 is written as version 1.
 
 _LEFT_OUT_IF_NONE = frozenset(
     ("buffers", "sublinks", "max_rate_hz", "min_fidelity", "bound_hz", "fair_bound_hz", "price")
-) | {"processes"}
+) | {"processes", "lanes", "order", "cutoffs_s", "rounds", "sampled_rate_hz"}
 
 
 def plain(value: Any) -> Any:
@@ -40,6 +40,8 @@ class PlannedDemand:
     weight: float = 1.0
     min_fidelity: float | None = None
     max_rate_hz: float | None = None
+    secret_key_rate_hz: float = 0.0
+    sampled_rate_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,7 +56,7 @@ class Residual:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plan:
-    """Checked trees for a scenario's demands."""
+    """Checked trees for a scenario's demands. `tried` are other designs that were weighed."""
 
     version: int = VERSION
     algorithm: str
@@ -63,12 +65,14 @@ class Plan:
     options: Mapping[str, Any]
     throttled: bool
     rate_hz: float
+    secret_key_rate_hz: float = 0.0
     planning_s: float = field(compare=False)
     bound_hz: float | None = None
     fair_bound_hz: float | None = None
     demands: tuple[PlannedDemand, ...]
     trees: tuple[Tree, ...]
     residual: tuple[Residual, ...]
+    tried: tuple[Tree, ...] = field(default=(), repr=False, compare=False)
     scenario: "Scenario" = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

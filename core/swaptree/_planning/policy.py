@@ -1,6 +1,7 @@
 """The re-planning policy, which the simulator and the controller share."""
 
 import math
+import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -135,7 +136,9 @@ def replan(
         rounds = [*rounds, list(demands)] if planner.objective == "fair" else [list(demands)]
     if running:
         for asking in rounds:
-            patched += planner.solve(network.after(patched), still_wanted(asking, patched)).trees
+            patched += planner.solve(
+                network.after(patched), still_wanted(asking, patched), patched
+            ).trees
     fresh = list(planner.solve(network, demands).trees)
     if running and not _clearly_better(planner, demands, fresh, patched):
         return patched
@@ -163,6 +166,9 @@ def _same(a: Tree, b: Tree) -> bool:
 def _clearly_better(
     planner: Planner, demands: Sequence[Demand], fresh: Sequence[Tree], patched: Sequence[Tree]
 ) -> bool:
+    fixed = {tree.demand for tree in planner.fixed}
+    if fixed & {tree.demand for tree in fresh} - {tree.demand for tree in patched}:
+        return True  # The scenario's own trees come before all others.
     if planner.objective == "fair":
         served = [len({tree.demand for tree in trees}) for trees in (fresh, patched)]
         if served[0] != served[1]:
@@ -170,4 +176,5 @@ def _clearly_better(
         new, old = lowest_level(demands, fresh), lowest_level(demands, patched)
         if new > old * _CLEARLY_FAIRER or new * _CLEARLY_MORE < old:
             return new > old
-    return sum(t.rate_hz for t in fresh) > _CLEARLY_MORE * sum(t.rate_hz for t in patched)
+    measure = operator.attrgetter("secret_key_rate_hz" if planner.objective == "key" else "rate_hz")
+    return bool(sum(map(measure, fresh)) > _CLEARLY_MORE * sum(map(measure, patched)))

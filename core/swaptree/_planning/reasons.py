@@ -15,8 +15,15 @@ _AMPLE_MEMORIES = 128
 _LONG_KM = 30  # Past this a link loses enough light for repeaters to be worth suggesting.
 
 
-def explain(network: Network, demand: Demand, find: Find, crowded: str) -> str:
+def explain(network: Network, demand: Demand, find: Find, crowded: str, untuned: bool) -> str:
     """`crowded` is the advice for a demand that only the others keep out."""
+    reason = _cause(network, demand, find, crowded)
+    if untuned and ("too noisy:" in reason or "too old:" in reason):
+        reason += "; or try --algorithm tuned, which adds cutoffs and purification"
+    return reason
+
+
+def _cause(network: Network, demand: Demand, find: Find, crowded: str) -> str:
     path, limits = _fewest_links(network, demand), network.limits
     if path is None:
         return (

@@ -4,24 +4,23 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Required
+from typing import Annotated, Any, Required
 
 from pydantic import BeforeValidator, Field
 from typing_extensions import TypedDict
 
 from swaptree._errors import InputError
-from swaptree._model.records import Demand
-from swaptree._model.tree import Protocol, Tree
+from swaptree._model.records import Demand, Objective
+from swaptree._model.tree import Order, PlannedProtocol, Protocol, Tree, balanced_depths
 from swaptree._network import check
 from swaptree._planning.planner import Planner, check_scenario, planner_for
 from swaptree._planning.plans import VERSION, Plan
 from swaptree._plugins.hooks import Solution
 from swaptree._plugins.registry import registry
-from swaptree._protocols.installation import installation
-from swaptree._protocols.table import rules_of
 from swaptree._scenario.documents import parse_document
 from swaptree._scenario.loading import naming
 from swaptree._scenario.scenario import Scenario, checked_demand, free_demand_id
+from swaptree._scenario.schema import Cutoff
 from swaptree._scenario.text import read_text
 from swaptree._scenario.validation import Name, NotNegative, Positive, validated, whole
 
@@ -35,24 +34,28 @@ class _TreeSpec(TypedDict, total=False):
     destination: Required[Name]
     protocol: Protocol
     path: Required[Annotated[tuple[Name, ...], Field(max_length=4097)]]
-    leaf_depths: Required[tuple[_Count, ...]]
+    leaf_depths: tuple[_Count, ...]
     attempt_rates_hz: Required[tuple[Positive, ...]]
     buffers: tuple[_Count, ...] | None
     sublinks: _Count | None
     max_rate_hz: Positive | None
+    lanes: tuple[_Count, ...] | None
+    order: Order | None
+    cutoffs_s: tuple[Cutoff, ...] | None
+    rounds: tuple[tuple[_Count, ...], ...] | None
 
 
 def _readable(version: Any) -> Any:
-    if str(version) != str(VERSION):
-        raise ValueError(f"must be {VERSION}, the newest that this swaptree reads")
+    if str(version) not in map(str, range(1, VERSION + 1)):
+        raise ValueError(f"must be from 1 to {VERSION}, the newest that this swaptree reads")
     return version
 
 
 class _PlanSpec(TypedDict, total=False):
     version: Required[Annotated[int, BeforeValidator(_readable)]]
     algorithm: str
-    objective: Literal["total", "fair"]
-    protocol: Literal["waiting", "pipelined"]
+    objective: Objective
+    protocol: PlannedProtocol
     options: dict[str, Any]
     throttled: bool
     planning_s: NotNegative
@@ -76,15 +79,17 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scen
         spec = validated(_PlanSpec, document)
         demands, trees, left = list(scenario.demands), dict[str, Tree](), scenario.network
         for index, given in enumerate(spec["trees"]):
-            where, tree = f"trees[{index}]", Tree(**{"id": f"t{index + 1}", **given})
+            defaults = {
+                "id": f"t{index + 1}",
+                "leaf_depths": balanced_depths(len(given["path"]) - 1),
+            }
+            where, tree = f"trees[{index}]", Tree(**defaults | given)
             if tree.id in trees:
                 raise InputError(f"{where}.id: {tree.id!r} is used twice")
             if fault := check.malformed(left, tree):
                 raise InputError(f"{where}: {fault}")
             tree = replace(tree, demand=_owner(scenario, demands, tree, where).id)
-            rules = rules_of(tree)
-            if not (rules.is_sampled(tree) and check.problems(left, tree).keys() - {"min_rate_hz"}):
-                tree = rules.assessed(installation(left, tree))
+            tree = check.assessed(left, tree)
             if found := check.problems(left, tree):
                 raise InputError(
                     f"{where} does not fit {scenario.name}: {'; '.join(found.values())}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from swaptree._model.physics import decay_rates, werner
 from swaptree._model.records import Demand
-from swaptree._model.tree import Tree, rates_by_demand
+from swaptree._model.tree import Tree, at_rate, rates_by_demand
 from swaptree._network.network import Network, along
 from swaptree._protocols.table import rules_of
 
@@ -44,7 +44,7 @@ def throttled(network: Network, tree: Tree, demand: Demand, rate_hz: float | Non
     if most_hz is not None and tree.rate_hz > most_hz * (1 + 1e-6):
         if most_hz < network.limits.min_rate_hz or not rules_of(tree).held_by_source:
             return None
-        tree = replace(tree, rate_hz=most_hz, max_rate_hz=most_hz)
+        tree = replace(at_rate(tree, most_hz), max_rate_hz=most_hz)
     return tree
 
 

@@ -33,12 +33,14 @@ class Solution:
     """The trees that an algorithm chose, and what it proved about the best possible.
 
     `prices` gives, by node, the gain in the objective for each further attempt a second.
+    `tried` are the designs that it weighed, each with its `demand`, for the report.
     """
 
     trees: Sequence[Tree]
     bound_hz: float | None = None
     fair_bound_hz: float | None = None
     prices: Mapping[str, float] | None = None
+    tried: Sequence[Tree] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +54,9 @@ class Algorithm:
     `solve(network, demands, objective, **options)` plans all demands at once and returns a
     `Solution`. Beside it, `find` only serves to say why a demand got nothing.
 
-    `prepare()` imports and compiles what they need, outside the planning time.
+    `prepare()` imports and compiles what they need, outside the planning time. `solve` is asked
+    only for its `objectives`, and for "total" in place of any other. A slow algorithm can name a
+    quick one as its `stand_in`, with which the service repairs a failure at once.
     """
 
     name: str
@@ -63,6 +67,8 @@ class Algorithm:
     iter_name: str | None = None
     exact: bool = False
     prepare: Callable[[], object] | None = None
+    objectives: tuple[str, ...] = ("total", "fair")
+    stand_in: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

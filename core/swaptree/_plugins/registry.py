@@ -7,7 +7,7 @@ import importlib.util
 import os
 import traceback
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -16,6 +16,7 @@ import pluggy
 from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model.physics import Physics
 from swaptree._model.records import Noise
+from swaptree._model.tree import Tree
 from swaptree._plugins import hooks
 from swaptree._plugins.hooks import Algorithm, Backend, Reader
 
@@ -129,6 +130,8 @@ def load_physics(name: str) -> Physics:
         physics = cast(Backend, entry.item).load()
         calls = ("create", "decay", "swap", "correct", "weights")
         guarded = {call: _guarded(entry, getattr(physics, call)) for call in calls}
+        if hasattr(physics, "purify"):
+            guarded["purify"] = _guarded(entry, physics.purify)
     physics = cast(Physics, types.SimpleNamespace(**guarded))
     try:  # One try of each method, which is cheaper than checking every call.
         state = physics.decay(physics.create(0.9), Noise(), Noise(), 1.0)
@@ -141,6 +144,16 @@ def load_physics(name: str) -> Physics:
             f"describe ({error}); try swaptree.testing.check_backend"
         ) from None
     return physics
+
+
+def check_rounds(backend: str, trees: Iterable[Tree]) -> None:
+    """Refuse a tree with rounds on a back end that was written before there were any."""
+    purified = next((tree for tree in trees if any(tree.rounds or ())), None)
+    if purified and not hasattr(load_physics(backend), "purify"):
+        raise InputError(
+            f"tree {purified.id} has rounds of purification, and the back end {backend!r} has no "
+            "method purify; use bell or qutip, or a plan without rounds"
+        )
 
 
 def _guarded(entry: Entry, method: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,9 +1,10 @@
 """The two ends of an edge of a tree: numbering messages, queueing pairs, knowing who is idle."""
 
-from __future__ import annotations
-
+import bisect
 import math
+import operator
 from collections import deque
+from typing import NamedTuple
 
 from swaptree._model.physics import Physics, State
 from swaptree._protocols.installation import Installation
@@ -20,6 +21,22 @@ from swaptree._protocols.messages import (
 )
 from swaptree._protocols.streams import Stream, stream_key
 
+_TIME = operator.attrgetter("time_s")
+
+
+class Supply(NamedTuple):
+    """A vertex as the one above it sees it. It joins path positions `first` and `last`."""
+
+    vertex: int
+    first: int
+    last: int
+    slots: int
+    lockstep: bool = False
+    """It and all below it have one slot and idle once it is full, so its pair says that too."""
+    patient: bool = False
+    """Its next pair is certain only once it is idle. Other vertices' pairs come in order."""
+    cutoff_s: float = math.inf
+
 
 class Vertex:
     """The lower end of an edge. A protocol's vertex adds `step`, which does all that it can."""
@@ -28,21 +45,23 @@ class Vertex:
         self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
         self.job, self.index, self.physics, self.outbox = job, index, physics, outbox
-        self.lockstep = (
-            False  # Whether it and all below it have one slot, and idle once it is full.
-        )
-        self.stream = Stream(stream_key(job.seed, job.tree.id, index))
+        self.lockstep = False
+        self.stream = self.new_stream("timing")
         self.edges: tuple[Edge, ...] = ()
         self.slots: deque[float] = deque()
         self.horizon_s = 0.0
-        self.link_pairs = self.swaps = self.expired = 0
+        self.link_pairs = self.swaps = self.expired = self.purifications = 0
         self._seen = self._answered = self._sent = 0
+
+    def new_stream(self, purpose: str) -> Stream:
+        return Stream(stream_key(self.job.seed, self.job.tree.id, self.index, purpose))
 
     def step(self) -> None:
         raise NotImplementedError
 
-    def freed(self, time_s: float) -> None:
+    def freed(self, message: Restart) -> None:
         """One of this vertex's slots has come back."""
+        self.slots.append(message.time_s)
 
     def retune(self, message: Retune) -> None:
         for edge in self.edges:
@@ -50,7 +69,8 @@ class Vertex:
                 edge.retune(message.horizon_s, message.link, message.success)
 
     def counts(self, time_s: float) -> Counts:
-        return Counts(self.job.tree.id, self.link_pairs, self.swaps, self.expired)
+        name = self.job.tree.id
+        return Counts(name, self.link_pairs, self.swaps, self.expired, (), self.purifications)
 
     def from_above(self, message: Down) -> None:
         if message.sequence != self._seen + 1:
@@ -58,28 +78,30 @@ class Vertex:
         self._seen += 1
         self.horizon_s = message.horizon_s
         if type(message) is Restart:
-            self.slots.append(message.time_s)
-            self.freed(message.time_s)
+            self.freed(message)
         elif type(message) is Retune:
             self.retune(message)
         self.step()
 
     def from_below(self, message: Up) -> None:
         for edge in self.edges:
-            if edge.child == message.vertex and edge.take(message):
+            if edge.child == message.vertex and edge.hear(message):
                 self.step()
 
     def emit(
-        self, time_s: float, made_s: float, first_s: float, last_s: float, bits: int, state: State
+        self,
+        time_s: float,
+        made_s: float,
+        born_s: tuple[float, float],
+        bits: int,
+        state: State,
+        notes: tuple[float, ...] = (),
     ) -> None:
-        """Fill the first free slot with a pair, whose qubits were born at the two times given."""
-        self.slots.popleft()
+        """Send up a pair, whose two qubits were born at `born_s`."""
         self._sent += 1
-        tree = self.job.tree.id
-        self.outbox.append(
-            Pair(tree, self.index, self._sent, time_s, made_s, first_s, last_s, bits, state)
-        )
-        if self.lockstep:  # The pair itself says that all below is idle.
+        head = (self.job.tree.id, self.index, self._sent)
+        self.outbox.append(Pair(*head, time_s, made_s, *born_s, bits, state, notes))
+        if self.lockstep:
             self._answered = self._seen
 
     def rest(self, until_s: float) -> None:
@@ -96,25 +118,33 @@ class Vertex:
 
 
 class Edge:
-    """The upper end: a vertex's view of the child that joins path positions `first` and `last`."""
+    """The upper end: a vertex's view of one child, with the pairs that wait in its slots."""
 
-    def __init__(self, owner: Vertex, child: int, first: int, last: int) -> None:
+    def __init__(self, owner: Vertex, child: Supply) -> None:
         self._owner, self._job = owner, owner.job
-        self.child, self.first, self.last = child, first, last
-        self.pairs: deque[Pair] = deque()
+        self.child, self.first, self.last, self.slots = child[:4]
+        self._lockstep, self.patient, self._cutoff_s = child[4:]
+        self._return_s = owner.job.return_s(child.first, child.last)
+        self.pairs: list[Pair] = []
+        self._failures: deque[Pair] = deque()
         self.until_s: float | None = math.inf  # None while the child is at work.
         self._sent = self._seen = 0
 
-    def take(self, message: Up) -> bool:
+    def hear(self, message: Up) -> bool:
         if message.sequence != self._seen + 1:
             return False
         self._seen += 1
-        if isinstance(message, Pair):
+        if isinstance(message, Idle):
+            if message.seen == self._sent:
+                self.until_s = message.until_s
+        elif not self.patient:
             self.pairs.append(message)
-            if self._owner.lockstep:
-                self.until_s = math.inf
-        elif message.seen == self._sent:
-            self.until_s = message.until_s
+        elif message.state:
+            bisect.insort(self.pairs, message, key=_TIME)
+        else:
+            self._failures.append(message)
+        if self._lockstep and not isinstance(message, Idle):
+            self.until_s = math.inf
         return True
 
     def _header(self) -> tuple[str, int, int]:
@@ -122,8 +152,8 @@ class Edge:
         self.until_s = None
         return self._job.tree.id, self.child, self._sent
 
-    def restart(self, time_s: float) -> None:
-        self._owner.outbox.append(Restart(*self._header(), self._owner.horizon_s, time_s))
+    def restart(self, time_s: float, notes: tuple[float, ...] = ()) -> None:
+        self._owner.outbox.append(Restart(*self._header(), self._owner.horizon_s, time_s, notes))
 
     def retune(self, time_s: float, link: int, success: float) -> None:
         self._owner.outbox.append(Retune(*self._header(), time_s, link, success))
@@ -133,24 +163,33 @@ class Edge:
         if self.until_s is not None and self.until_s <= self._owner.horizon_s:
             self._owner.outbox.append(Advance(*self._header(), self._owner.horizon_s))
 
-    def earliest_s(self) -> float:
-        """A time before which the child's next pair is known not to come."""
-        return self.pairs[0].time_s if self.pairs else self.until_s or 0.0
+    def earliest_s(self, count: int) -> float:
+        """A time before which the child is known not to have `count` pairs."""
+        return self.pairs[count - 1].time_s if len(self.pairs) >= count else self.until_s or 0.0
 
-    def expiry_s(self) -> float:
-        if not self.pairs:
-            return math.inf
-        return min(self.pairs[0].first_born_s, self.pairs[0].last_born_s) + self._job.max_age_s
+    def _expiry_s(self, pair: Pair) -> float:
+        born_s = min(pair.first_born_s, pair.last_born_s)
+        return min(born_s + self._job.max_age_s, pair.time_s + self._cutoff_s)
 
-    def expire(self, time_s: float) -> bool:
-        """Drop the oldest pair if it has expired by `time_s`, and free its slot."""
-        expiry_s = self.expiry_s()
-        if expiry_s > time_s:
-            return False
-        pair = self.pairs.popleft()
+    def loss_s(self) -> float:
+        """When a slot is next lost, to an expiry or to a round that failed."""
+        if not self.patient:
+            return self._expiry_s(self.pairs[0]) if self.pairs else math.inf
+        failed_s = self._failures[0].made_s if self._failures else math.inf
+        return min(failed_s, min(map(self._expiry_s, self.pairs), default=math.inf))
+
+    def release(self, loss_s: float) -> None:
+        """Give back the slot that is lost at `loss_s`."""
+        if self._failures and self._failures[0].made_s == loss_s:
+            self.restart(self._failures.popleft().time_s)
+            return
+        place = next(i for i, pair in enumerate(self.pairs) if self._expiry_s(pair) == loss_s)
         self._owner.expired += 1
-        self.restart(max(expiry_s + self._job.hardware.classical_latency_s, pair.time_s))
-        return True
+        self.restart(max(loss_s + self._return_s, self.pairs.pop(place).time_s))
+
+    def take(self, time_s: float, newest: bool) -> Pair:
+        """The oldest pair, or the newest that has come by `time_s`."""
+        return self.pairs.pop(bisect.bisect(self.pairs, time_s, key=_TIME) - 1 if newest else 0)
 
     def state_at(self, pair: Pair, time_s: float, held_end: int) -> State:
         """A pair's state at `time_s`, corrected at this node's end when its two bits arrived."""
@@ -163,3 +202,41 @@ class Edge:
         if time_s > pair.time_s:
             state = physics.decay(state, first, last, time_s - pair.time_s)
         return state
+
+
+class Consumer(Vertex):
+    """A vertex that fires when it has a slot, and `takes` pairs from each of its children.
+
+    Losses and firings are handled in the order of their times, and each only once it is certain.
+    """
+
+    takes = 1
+
+    def slot_s(self) -> float:
+        """When it may next fire, as far as its own slots go."""
+        return self.slots[0]
+
+    def fire(self, fire_s: float) -> None:
+        raise NotImplementedError
+
+    def step(self) -> None:
+        until_s, takes = math.inf, self.takes
+        for edge in self.edges:
+            edge.wake()
+        while self.slots:
+            fire_s, loss_s, loser, ready = self.slot_s(), math.inf, self.edges[0], True
+            for edge in self.edges:
+                if edge.patient and edge.until_s is None:
+                    return
+                fire_s = max(fire_s, edge.earliest_s(takes))
+                ready = ready and len(edge.pairs) >= takes
+                if (own_s := edge.loss_s()) < loss_s:
+                    loss_s, loser = own_s, edge
+            if loss_s <= fire_s and loss_s <= self.horizon_s:
+                loser.release(loss_s)
+            elif ready and fire_s <= self.horizon_s:
+                self.fire(fire_s)
+            else:
+                until_s = min(loss_s, fire_s if ready else math.inf)
+                break
+        self.rest(until_s)

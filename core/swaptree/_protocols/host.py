@@ -8,9 +8,9 @@ from collections.abc import Container
 
 from swaptree._model.physics import Physics
 from swaptree._protocols.edges import Vertex
-from swaptree._protocols.installation import SINK, Installation
+from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts, Delivered, Idle, Message, Pair
-from swaptree._protocols.sink import Sink
+from swaptree._protocols.sink import OUTLET, SINK, Outlet, Sink
 from swaptree._protocols.table import rules_of
 
 
@@ -32,23 +32,25 @@ class Host:
         self.deliveries: deque[Delivered] = deque()
 
     def install(self, job: Installation) -> None:
-        name = job.tree.id
-        layout = {SINK: (job.tree.source, SINK), **rules_of(job.tree).layout(job)}
+        name, rules = job.tree.id, rules_of(job.tree)
+        layout, top = rules.layout(job), rules.top(job)
+        beside = layout[top.supply.vertex][0]
+        layout |= {SINK: (job.tree.source, SINK), OUTLET: (beside, SINK)}
+
+        def vertex(index: int) -> Vertex:
+            if index == OUTLET:
+                return Outlet(job, self._physics, self.queue, top)
+            if index != SINK:
+                return rules.vertex(job, index, self._physics, self.queue)
+            self.sinks[name] = Sink(job, self._physics, self.queue, self.deliveries, self._backlog)
+            return self.sinks[name]
+
         self.jobs[name], self._layouts[name] = job, layout
         self._vertices[name] = {
-            index: self._vertex(job, index)
+            index: vertex(index)
             for index, (node, _) in layout.items()
             if self._nodes is None or node in self._nodes
         }
-
-    def _vertex(self, job: Installation, index: int) -> Vertex:
-        rules = rules_of(job.tree)
-        if index != SINK:
-            return rules.vertex(job, index, self._physics, self.queue)
-        lockstep = rules.lockstep(job)
-        sink = Sink(job, self._physics, self.queue, self.deliveries, self._backlog, lockstep)
-        self.sinks[job.tree.id] = sink
-        return sink
 
     def remove(self, tree: str) -> None:
         del self.jobs[tree], self._layouts[tree], self._vertices[tree]

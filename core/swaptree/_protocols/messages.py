@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 
 class Restart(NamedTuple):
-    """Down: one of your slots is free from `time_s`."""
+    """Down: one of your slots is free from `time_s`. `notes` are the protocol's own."""
 
     tree: str
     vertex: int
     sequence: int
     horizon_s: float
     time_s: float
+    notes: tuple[float, ...] = ()
 
 
 class Advance(NamedTuple):
@@ -40,7 +41,8 @@ class Retune(NamedTuple):
 class Pair(NamedTuple):
     """Up: a link's herald, or a swap that succeeded, with its two bits.
 
-    `state` is as it was at `made_s`. The pair can be used from `time_s`.
+    `state` is as it was at `made_s`. The pair can be used from `time_s`. One with no state
+    stands for a slot whose pair was lost at `made_s`, which is known at `time_s`.
     """
 
     tree: str
@@ -52,6 +54,7 @@ class Pair(NamedTuple):
     last_born_s: float
     bits: int
     state: tuple[float, ...]
+    notes: tuple[float, ...] = ()
 
 
 class Idle(NamedTuple):
@@ -96,6 +99,7 @@ class Counts(NamedTuple):
     swaps: int = 0
     expired: int = 0
     links: tuple[LinkCount, ...] = ()
+    purifications: int = 0
 
     def plus(self, other: "Counts") -> "Counts":
         return Counts(
@@ -104,4 +108,5 @@ class Counts(NamedTuple):
             self.swaps + other.swaps,
             self.expired + other.expired,
             self.links + other.links,
+            self.purifications + other.purifications,
         )

@@ -6,6 +6,7 @@ import abc
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from swaptree._model.physics import Physics
@@ -15,13 +16,15 @@ from swaptree._protocols.edges import Vertex
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Message
 from swaptree._protocols.room import Room
+from swaptree._protocols.sharing import halves_hz, within_light
+from swaptree._protocols.sink import OUTLET, Top
 
 if TYPE_CHECKING:
     from swaptree._protocols.compiled import Compiled
 
 Layout = dict[int, tuple[str, int]]  # For each vertex, the node that runs it and the one above it.
 
-OPTIONAL_FIELDS = ("buffers", "sublinks", "max_rate_hz")
+OPTIONAL_FIELDS = ("buffers", "sublinks", "max_rate_hz", "lanes", "order", "cutoffs_s", "rounds")
 NEVER_S = 1e100  # A latency past this is a tree that delivers nothing.
 
 
@@ -57,6 +60,8 @@ class Rules(abc.ABC):
     """Those that they may have besides."""
     held_by_source: ClassVar[bool] = False
     """Whether a planner should meet a demand's `max_rate_hz` by giving the tree one."""
+    may_drop: ClassVar[bool] = False
+    """Whether `adopted` leaves out a tree that would break a limit under this protocol."""
 
     # Form and cost.
 
@@ -67,6 +72,20 @@ class Rules(abc.ABC):
     def memories(self, tree: Tree) -> list[int]:
         """What it takes at each node of its path."""
         return [1, *[2] * (len(tree.path) - 2), 1]
+
+    def lanes(self, tree: Tree) -> Sequence[int]:
+        """The memories that attempt side by side on each link."""
+        return tree.lanes or [1] * (len(tree.path) - 1)
+
+    def is_first_format(self, tree: Tree) -> bool:
+        """Whether version 1 of the plan format holds all of it."""
+        return all(getattr(tree, name) is None for name in OPTIONAL_FIELDS[3:])
+
+    def completed(self, network: Room, tree: Tree) -> Tree:
+        """A design with whatever it leaves open filled in. It need not be well formed."""
+        rates_hz = halves_hz([network.attempt_rate_hz(name) for name in tree.path])
+        rates = tree.attempt_rates_hz or within_light(network, tree.path, rates_hz)
+        return replace(tree, attempt_rates_hz=rates)
 
     def link_rate_hz(self, job: Installation) -> float:
         """The most link pairs a second that the tree handles, which is what it costs to run."""
@@ -86,13 +105,23 @@ class Rules(abc.ABC):
         """Whether `assessed` runs the tree, which takes a while."""
         return False
 
+    def sampled(self, job: Installation, pairs: int, seed: int) -> Tree:
+        """The tree with the figures of a run of about `pairs` pairs, unless formulas are exact."""
+        return self.assessed(job)
+
     def most_rate_hz(self, job: Installation) -> float:
-        """The most that a tree may claim."""
+        """The most that a tree which is not sampled may claim."""
         return self.estimate(job)[0]
 
+    def may_be_far_off(self, job: Installation) -> bool:
+        """Whether the rate from `assessed` is doubtful enough to be worth a sample."""
+        return False
+
     def least_age_s(self, job: Installation) -> float:
-        """The age of an end qubit at delivery, if nothing had to wait."""
-        return job.hardware.delay_s * (len(job.successes) > 1)
+        """The time from the last herald to delivery, if nothing had to wait."""
+        links = len(job.successes)
+        farthest_s = max(job.light_s(1, links), job.light_s(0, links - 1))
+        return job.hardware.delay_s + farthest_s if links > 1 else 0.0
 
     # Changing a tree's speed.
 
@@ -126,7 +155,7 @@ class Rules(abc.ABC):
 
     @abc.abstractmethod
     def layout(self, job: Installation) -> Layout:
-        """Its vertices. The top one is 0, and has the sink above it."""
+        """Its vertices. The top one has `OUTLET` above it."""
 
     @abc.abstractmethod
     def vertex(
@@ -134,9 +163,8 @@ class Rules(abc.ABC):
     ) -> Vertex:
         """The state machine of one vertex."""
 
-    def lockstep(self, job: Installation) -> bool:
-        """Whether the top vertex has one slot, which it gets back at delivery."""
-        return False
+    @abc.abstractmethod
+    def top(self, job: Installation) -> Top: ...
 
     def compiled(self) -> type[Compiled] | None:
         """Its compiled form. Agents never ask, so the import belongs in here."""
@@ -150,3 +178,8 @@ def flat_boxes(job: Installation) -> list[Box]:
     """One box over all the links, for a protocol whose swaps have no order."""
     links = [Box(i, -1, i + 1, 0, rate_hz) for i, rate_hz in enumerate(job.link_rates_hz)]
     return [Box(0, -1, len(links), -1, job.tree.rate_hz), *(links if len(links) > 1 else ())]
+
+
+def chain_layout(job: Installation) -> Layout:
+    """Vertex i runs at the far end of link i, and reports toward the source."""
+    return {i: (name, i - 1 if i else OUTLET) for i, name in enumerate(job.tree.path[1:])}

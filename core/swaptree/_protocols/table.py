@@ -1,6 +1,7 @@
 """Every protocol, by its name. This is no plugin hook, which would freeze the messages."""
 
 from swaptree._model.tree import Tree
+from swaptree._protocols.asap.rules import Asap
 from swaptree._protocols.rules import Rules
 from swaptree._protocols.trees.rules import Pipelined, Waiting
 from swaptree._protocols.waitless.rules import Waitless
@@ -9,6 +10,7 @@ PROTOCOLS: dict[str, Rules] = {
     "waiting": Waiting(),
     "pipelined": Pipelined(),
     "waitless": Waitless(),
+    "asap": Asap(),
 }
 
 

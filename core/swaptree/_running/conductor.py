@@ -13,6 +13,7 @@ from swaptree._planning.monitor import REPORT_S, LinkMonitor, describe_measureme
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import Plan
 from swaptree._planning.policy import LinkKey, Situation
+from swaptree._plugins.registry import check_rounds
 from swaptree._protocols.compiled import Rows
 from swaptree._protocols.installation import Installation, installation
 from swaptree._protocols.messages import Counts
@@ -26,8 +27,11 @@ _MOST_PAIRS = 200_000  # In one step, which keeps memory flat however long the r
 class Conductor:
     """Everything before a horizon is finished before anything after it starts."""
 
-    def __init__(self, engine: Engine, planner: Planner, plan: Plan, seed: int) -> None:
+    def __init__(
+        self, engine: Engine, planner: Planner, plan: Plan, seed: int, backend: str = "bell"
+    ) -> None:
         self._engine, self._planner, self._seed = engine, planner, seed
+        self._backend = backend
         self._base = self.network = plan.scenario.network
         self.situation = Situation(plan.scenario.demands)
         self.events = collections.deque(plan.scenario.events)
@@ -116,6 +120,7 @@ class Conductor:
         return installation(self._base, tree, self._seed, self._degraded)
 
     def _install(self, removed: Sequence[str], added: Sequence[Tree]) -> None:
+        check_rounds(self._backend, added)
         counts = self._engine.counts(self.time_s) if removed else {}
         for name in removed:
             self.counts[name] = counts[name]

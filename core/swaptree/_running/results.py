@@ -65,6 +65,7 @@ class TreeResult:
     fidelity_interval: Interval | None
     link_pairs: int
     swaps: int
+    purifications: int
     expired: int
 
 

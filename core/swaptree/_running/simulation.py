@@ -9,19 +9,19 @@ import secrets
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from swaptree._errors import InputError, SwaptreeError
 from swaptree._model.records import Objective
-from swaptree._model.tree import Tree
+from swaptree._model.tree import PlannedProtocol, Tree
 from swaptree._network.network import Network
 from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan
 from swaptree._planning.saved import load_plan, planner_of
 from swaptree._plugins.hooks import Algorithm
-from swaptree._plugins.registry import backend_entry, load_physics, registry
+from swaptree._plugins.registry import backend_entry, check_rounds, load_physics, registry
 from swaptree._progress import report_progress
 from swaptree._protocols.table import rules_of
 from swaptree._running import deliveries as rows_file
@@ -44,9 +44,9 @@ def simulate(
     pairs: int | None = None,
     backend: str = "bell",
     plan: Plan | None = None,
-    algorithm: str | Algorithm = "iter-dpa",
+    algorithm: str | Algorithm | None = None,
     objective: Objective = "total",
-    protocol: Literal["waiting", "pipelined"] = "waiting",
+    protocol: PlannedProtocol = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
     deliveries: str | os.PathLike[str] | None = None,
@@ -133,12 +133,12 @@ def run(
         planner.prepare()
     if settings.pairs or isinstance(engine, KernelEngine):
         compile_for(plan.trees)
-    scout = local_engine("bell") if settings.pairs else None
+    check_rounds(settings.backend, plan.trees)
     with _opened(settings.deliveries) as file:
         started_s = time.perf_counter()
-        duration_s = _time_of_last_pair(scout, planner, plan, settings) if scout else None
+        duration_s = _time_of_last_pair(planner, plan, settings) if settings.pairs else None
         tally = Tally(plan, settings.duration_s if duration_s is None else duration_s)
-        conductor = Conductor(engine, planner, plan, settings.seed)
+        conductor = Conductor(engine, planner, plan, settings.seed, settings.backend)
         longest_s = settings.speed / 10 if settings.speed else math.inf
         for delivered in conductor.steps(tally.duration_s, longest_s):
             if settings.speed:
@@ -170,9 +170,18 @@ def run(
     )
 
 
-def _time_of_last_pair(engine: Engine, planner: Planner, plan: Plan, settings: Settings) -> float:
-    """Times do not depend on the physics, so the kernel can run ahead and find the end."""
-    conductor = Conductor(engine, planner, plan, settings.seed)
+def _time_of_last_pair(planner: Planner, plan: Plan, settings: Settings) -> float:
+    """Only rounds make times depend on the physics. Without them the kernel can find the end."""
+    for backend in dict.fromkeys(("bell", settings.backend)):
+        conductor = Conductor(local_engine(backend), planner, plan, settings.seed, backend)
+        end_s = _scouted(conductor, plan, settings)
+        trees = (*plan.trees, *(tree for replan in conductor.replans for tree in replan.added))
+        if not any(any(tree.rounds or ()) for tree in trees):
+            break
+    return end_s
+
+
+def _scouted(conductor: Conductor, plan: Plan, settings: Settings) -> float:
     missing, latest_s = settings.pairs or 0, 0.0
     longest_s = (missing + 10) / plan.rate_hz if plan.rate_hz else math.inf
     for delivered in conductor.steps(settings.duration_s, longest_s):

@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from swaptree._model.physics import secret_fraction
 from swaptree._protocols.compiled import Rows
 from swaptree._running.results import Interval, Series
 
@@ -31,10 +32,6 @@ def student_t(freedom: int) -> float:
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
-
-
-def _entropy(chance: float) -> float:
-    return -sum(p * math.log2(p) for p in (chance, 1 - chance) if p > 0)
 
 
 class Sample:
@@ -115,10 +112,9 @@ class DemandSample(Sample):
         return {"mean": mean_s, **dict(zip(_QUANTILES, times, strict=True))}
 
     def secret_fraction(self) -> float:
-        """BB84 in the limit of a long key with one basis favoured, so that none is sifted out."""
         if not self.pairs:
             return 0.0
-        return max(1 - sum(_entropy(total / self.pairs) for total in self._errors), 0.0)
+        return max(secret_fraction(*(total / self.pairs for total in self._errors)), 0.0)
 
     def series(self) -> Series:
         pairs, fidelities = tuple(self.counts.tolist()), tuple(self._fidelities.tolist())

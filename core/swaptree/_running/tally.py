@@ -76,6 +76,7 @@ class Tally:
                 **_figures(sample, start_s, end_s),
                 link_pairs=count.link_pairs,
                 swaps=count.swaps,
+                purifications=count.purifications,
                 expired=count.expired,
             )
             trees.append(result)

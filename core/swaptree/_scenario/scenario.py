@@ -13,9 +13,11 @@ from typing import Any
 from swaptree._errors import InputError, unknown
 from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise, link_key
+from swaptree._model.tree import Tree
 from swaptree._network.network import Network
 from swaptree._scenario import schema
-from swaptree._scenario.layout import Layout, Spec
+from swaptree._scenario.fixed import ends_of, fixed_trees
+from swaptree._scenario.layout import Layout, Spec, listed
 
 _ACTIONS = (
     *("fail_link", "restore_link", "degrade_link", "fail_node", "restore_node"),
@@ -27,7 +29,7 @@ _ACTIONS = (
 class Scenario:
     """A network, what is asked of it, and what happens to it. `load` makes one.
 
-    `notes` says what was left out or changed in reading it.
+    `notes` says what was left out or changed in reading it. `trees` are those that it fixes.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Scenario:
     notes: tuple[str, ...]
     _document: Spec = field(repr=False)
     _files: tuple[Path, ...] = field(repr=False)  # Those that it was read from.
+    trees: tuple[Tree, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The same scenario with inline nodes and links, which needs no other file."""
@@ -48,20 +51,26 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any], files: tuple[Path,
     shared, limits = layout.hardware, schema.LIMITS | spec.get("limits", {})
     network = Network(
         (_node(shared | node) for node in layout.nodes.values()),
-        (
-            Link(
-                link["a"],
-                link["b"],
-                link.get("length_km"),
-                layout.success(link),
-                (link if "link_fidelity" in link else shared)["link_fidelity"],
-            )
-            for link in layout.links.values()
+        (_link(layout, link) for link in layout.links.values()),
+        Hardware(
+            shared["swap_success"],
+            shared["swap_time_s"],
+            shared["classical_latency_s"],
+            shared.get("light_speed_km_s"),
         ),
-        Hardware(shared["swap_success"], shared["swap_time_s"], shared["classical_latency_s"]),
         Limits(**limits),
     )
     asked = {f"demands[{i}]": demand for i, demand in enumerate(spec.get("demands", ()))}
+    designs, wanted = spec.get("trees", []), set(map(ends_of, asked.values()))
+    for index, design in enumerate(designs):
+        for name in design["path"]:
+            known_node(network, name, f"trees[{index}].path")
+        if ends_of(design) not in wanted:
+            wanted.add(ends_of(design))
+            asked[f"trees[{index}]"] = {
+                "source": design["path"][0],
+                "destination": design["path"][-1],
+            }
     script = sorted(enumerate(spec.get("events", ())), key=lambda item: item[1]["at_s"])
     added = {f"events[{i}].add_demand": e["add_demand"] for i, e in script if "add_demand" in e}
     _name_demands(asked | added)
@@ -78,11 +87,17 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any], files: tuple[Path,
         "demands": list(asked.values()),
         "events": [event for _, event in script],
         "options": options,
+        **({"trees": designs} if designs else {}),
     }
+    if network.hardware.light_speed_km_s and (
+        untimed := [f"{link.a} - {link.b}" for link in network.links if link.length_km is None]
+    ):
+        layout.notes.append(f"light takes no time on links with no length_km: {listed(untimed)}")
     frozen = Frozen({key: Frozen(value) for key, value in options.items()})
     # A note may quote a file's own words, which must not reach a terminal as control codes.
     notes = tuple(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note)[:2000] for note in layout.notes)
-    return Scenario(name, network, demands, events, frozen, notes, document, files)
+    trees = fixed_trees(network, designs, demands)
+    return Scenario(name, network, demands, events, frozen, notes, document, files, trees)
 
 
 def _node(spec: Spec) -> Node:
@@ -94,6 +109,17 @@ def _node(spec: Spec) -> Node:
         Noise(spec["depolarizing_rate_hz"], spec["dephasing_rate_hz"], spec.get("t1_s", math.inf)),
         spec["swap_depolarizing"],
         *(spec.get(key) for key in ("latitude", "longitude", "x_km", "y_km")),
+    )
+
+
+def _link(layout: Layout, spec: Spec) -> Link:
+    figures = layout.figures(spec)
+    fidelity = figures["link_fidelity"]
+    if figures["link_type"] == "single-click":  # Both ends may have emitted, with one photon lost.
+        fidelity = max(fidelity * (1 - figures["bright_state"]), 0.25)
+    timing = (figures[key] for key in ("link_type", "trips", "handshake_trips"))
+    return Link(
+        spec["a"], spec["b"], spec.get("length_km"), layout.success(spec), fidelity, *timing
     )
 
 

@@ -23,6 +23,8 @@ _TITLES = {
     "rate_hz": "delivered pairs a second",
     "predicted_rate_hz": "predicted pairs a second",
     "smallest_rate_hz": "smallest demand's pairs a second",
+    "secret_key_rate_hz": "secret bits a second",
+    "predicted_secret_key_rate_hz": "predicted secret bits a second",
     "bound_hz": "bound in pairs a second",
     "planning_s": "planning time (s)",
     "tree_links": "links in a tree",

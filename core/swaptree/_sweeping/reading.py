@@ -7,13 +7,14 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Required
+from typing import Annotated, Any, Required
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from swaptree._errors import InputError
 from swaptree._model.records import Objective
+from swaptree._model.tree import PlannedProtocol
 from swaptree._scenario import sources
 from swaptree._scenario.bounds import within
 from swaptree._scenario.documents import parse_document
@@ -38,7 +39,7 @@ class _AlgorithmSpec(TypedDict, total=False):
     name: Required[Name]
     label: Name
     objective: Objective
-    protocol: Literal["waiting", "pipelined"]
+    protocol: PlannedProtocol
     options: dict[str, Any]
     throttled: bool
     set: dict[str, Any]

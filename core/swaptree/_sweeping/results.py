@@ -28,6 +28,7 @@ _MEASURES = (
     *("predicted_rate_hz", "predicted_fidelity", "smallest_rate_hz", "fairness_index", "bound_hz"),
     *("rate_hz", "rate_low_hz", "rate_high_hz", "fidelity", "pairs", "expired", "duration_s"),
     *("planning_s", "elapsed_s", "notes"),
+    *("predicted_secret_key_rate_hz", "secret_key_rate_hz"),
 )
 _WORDS = ("sweep", "series", "label", "reason", "algorithm", "notes")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -71,7 +71,7 @@ def _measure(job: Job, announce: Callable[[], None]) -> dict[str, Any]:
     # A plugin that draws from the global generators then gives the same row on any worker.
     random.seed(job["seed"])
     np.random.seed(job["seed"] % 2**32)
-    plan = planner.plan(scenario)
+    plan = planner.plan(scenario, advised=False)
     if job["simulate"] is None:
         return _planned(plan)
     return _planned(plan) | _delivered(
@@ -110,6 +110,7 @@ def _planned(plan: Plan) -> dict[str, Any]:
         "predicted_fidelity": mean([tree.fidelity for tree in plan.trees]),
         "smallest_rate_hz": min((demand.rate_hz for demand in plan.demands), default=None),
         "fairness_index": sum(shares) ** 2 / (len(shares) * squares) if squares else None,
+        "predicted_secret_key_rate_hz": plan.secret_key_rate_hz,
         "bound_hz": plan.bound_hz,
         "planning_s": round(plan.planning_s, 6),
         "notes": "; ".join(plan.scenario.notes),
@@ -122,6 +123,7 @@ def _delivered(run: Run) -> dict[str, Any]:
         "rate_low_hz": run.rate_interval_hz[0],
         "rate_high_hz": run.rate_interval_hz[1],
         "fidelity": run.fidelity,
+        "secret_key_rate_hz": sum(demand.secret_key_rate_hz for demand in run.demands),
         "pairs": run.pairs,
         "expired": sum(tree.expired for tree in run.trees),
         "duration_s": run.duration_s,

@@ -37,7 +37,8 @@ class _Enumeration:
 
     def _links(self, name: str) -> Iterator[tuple[str, float]]:
         for other, link in self._network.neighbours(name).items():
-            if rate_hz := link.success * min(self._shares[name], self._shares[other]):
+            lane_hz = 1 / (self._network.hardware.trip_s(link) or 1e-300)
+            if rate_hz := link.success * min(self._shares[name], self._shares[other], lane_hz):
                 yield other, rate_hz
 
     def run(self, max_steps: int) -> None:
@@ -82,8 +83,8 @@ class _Enumeration:
         latency_s = max(a / rate + b for (a, b), rate in zip(levels, rates_hz, strict=True))
         if latency_s < self._bound_s:
             tree = self._network.tree(path, halves=True)
-            if self._network.allows(tree):
-                self.best, self._bound_s = tree, latency_s
+            if self._network.allows(tree) and 1 / tree.rate_hz < self._bound_s:
+                self.best, self._bound_s = tree, 1 / tree.rate_hz
 
 
 def find(

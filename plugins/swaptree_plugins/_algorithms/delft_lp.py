@@ -66,9 +66,10 @@ def solve(
     for column, rate_hz in sorted(master.rates().items(), key=lambda item: -item[1]):
         flow_hz = rate_hz * column.attempts[0]
         slot_hz = min(0.5 / network.nodes[name].attempt_time_s for name in column.path)
+        slot_hz = network.waitless_tree(column.path, 1, slot_hz).attempt_rates_hz[0]
         copies = math.ceil(flow_hz / slot_hz - 1e-6) or 1
         tree = network.waitless_tree(column.path, 1, flow_hz / copies * (1 - 1e-9))
-        for _ in range(copies):
+        for _ in range(min(copies, network.memories(column.path[0]))):
             if network.allows(tree):
                 trees.append(dataclasses.replace(tree, demand=demands[column.demand].id))
                 network = network.after([tree])

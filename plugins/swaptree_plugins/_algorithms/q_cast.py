@@ -45,7 +45,9 @@ def find(network: swaptree.Network, demand: swaptree.Demand, sublinks: int) -> s
         for name, link in network.neighbours(path[-1]).items():
             if name in path:
                 continue
-            rate_hz = min(attempts_hz, share_hz(name))
+            rate_hz = min(
+                attempts_hz, share_hz(name), sublinks / (network.hardware.trip_s(link) or 1e-300)
+            )
             longer = tuple(map(operator.mul, yields, _at_least(link.success, sublinks)))
             expected_hz = rate_hz / sublinks * sum(longer) * survival
             if expected_hz > best.get(name, network.limits.min_rate_hz * (1 - 1e-9)):

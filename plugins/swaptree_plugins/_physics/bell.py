@@ -33,6 +33,14 @@ class Bell:
         joined = tuple(a * b * kept for a, b in zip(left, right, strict=True))
         return self.correct(joined, bits, 0), bits
 
+    def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
+        (xx_a, yy_a, zz_a), (xx_b, yy_b, zz_b) = (
+            [correlation * (1 - depolarizing) for correlation in state] for state in (kept, spent)
+        )
+        agreeing = 1 + yy_a * yy_b  # The rotations turn YY into the parity that is compared.
+        sums = (xx_a * xx_b + zz_a * zz_b, xx_a * zz_b + zz_a * xx_b, yy_a + yy_b)
+        return tuple(total / agreeing for total in sums), agreeing / 2
+
     def correct(self, state: State, bits: int, end: int) -> State:
         xx, yy, zz = _SIGNS[bits]
         return state[0] * xx, state[1] * yy, state[2] * zz

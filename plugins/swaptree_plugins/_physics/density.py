@@ -1,4 +1,4 @@
-"""The link, the memory and the swap circuit on density matrices, over a few primitives.
+"""The link, the memory, and the circuits of a swap and a round on density matrices.
 
 A state is the 16 real parts of a 4 x 4 matrix and then its 16 imaginary parts. The library
 applies every gate and traces out every qubit. Noise and measurement are built from those here,
@@ -24,7 +24,7 @@ class Register(Protocol):
     """Qubits in a joint state, which a back end makes from a density matrix."""
 
     def gate(self, name: str, *qubits: int) -> None:
-        """Apply X, Y, Z or H to one qubit, or CNOT to a control and a target."""
+        """Apply X, Y, Z, H or S to one qubit, or CNOT to a control and a target."""
 
     def matrix(self, *qubits: int) -> Matrix:
         """The density matrix of these qubits, which are in rising order."""
@@ -91,6 +91,20 @@ class Density:
         bits = min(int(passed), int(np.flatnonzero(chances > 0)[-1]))
         outer = register.matrix(0, 1, 2, 3).reshape(2, 4, 2, 2, 4, 2)[:, bits, :, :, bits, :]
         return _state(_mixed(outer.reshape(4, 4) / chances[bits], depolarizing)), bits
+
+    def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
+        """The first end holds qubits 0 and 2, and the last end 1 and 3."""
+        both = np.kron(*(_mixed(_matrix(state), depolarizing) for state in (kept, spent)))
+        register = self._register(np.asarray(both, dtype=complex))
+        for qubit in range(4):  # A quarter turn about X, which the last end makes backward.
+            for gate in "HSZH" if qubit % 2 else "HSH":
+                register.gate(gate, qubit)
+        register.gate("CNOT", 0, 2)
+        register.gate("CNOT", 1, 3)
+        outcomes = register.matrix(0, 1, 2, 3).reshape(4, 4, 4, 4)
+        agreed = outcomes[:, 0, :, 0] + outcomes[:, 3, :, 3]
+        chance = float(np.trace(agreed).real)
+        return _state(agreed / chance), chance
 
     def correct(self, state: State, bits: int, end: int) -> State:
         """Qubit 2 of the swap gives the low bit, a parity, and qubit 1 the high one, a phase."""

@@ -13,6 +13,7 @@ _GATES = {
     "Y": qutip.sigmay,
     "Z": qutip.sigmaz,
     "H": qutip.gates.snot,
+    "S": qutip.gates.s_gate,
     "CNOT": qutip.gates.cnot,
 }
 

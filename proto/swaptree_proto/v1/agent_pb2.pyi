@@ -104,10 +104,13 @@ class Hello(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     INCARNATION_FIELD_NUMBER: _builtins.int
     ADDRESS_FIELD_NUMBER: _builtins.int
+    DIALECT_FIELD_NUMBER: _builtins.int
     incarnation: _builtins.str
     """Drawn when the process starts, so that a reconnect differs from a second agent."""
     address: _builtins.str
     """HOST:PORT of its PeerService."""
+    dialect: _builtins.int
+    """How it lays out and runs trees. The controller refuses any but its own: INVALID_ARGUMENT."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Capacity]:
         """Its nodes, each with any limit that the agent itself puts on it."""
@@ -118,10 +121,11 @@ class Hello(_message.Message):
         nodes: _abc.Iterable[_model_pb2.Capacity] | None = ...,
         incarnation: _builtins.str = ...,
         address: _builtins.str = ...,
+        dialect: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "incarnation", b"incarnation", "nodes", b"nodes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "dialect", b"dialect", "incarnation", b"incarnation", "nodes", b"nodes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -218,6 +222,9 @@ class Installation(_message.Message):
     NOISES_FIELD_NUMBER: _builtins.int
     SWAP_DEPOLARIZING_FIELD_NUMBER: _builtins.int
     START_S_FIELD_NUMBER: _builtins.int
+    FLIGHTS_S_FIELD_NUMBER: _builtins.int
+    TRIPS_S_FIELD_NUMBER: _builtins.int
+    HANDSHAKES_S_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """Keys its random streams."""
     max_age_s: _builtins.float
@@ -248,6 +255,18 @@ class Installation(_message.Message):
     def swap_depolarizing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The noise of each node's swaps."""
 
+    @_builtins.property
+    def flights_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The time that light takes over each link."""
+
+    @_builtins.property
+    def trips_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The time for which an attempt ties up a lane of each link."""
+
+    @_builtins.property
+    def handshakes_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The time before each run of attempts on each link."""
+
     def __init__(
         self,
         *,
@@ -260,10 +279,13 @@ class Installation(_message.Message):
         noises: _abc.Iterable[Global___Noise] | None = ...,
         swap_depolarizing: _abc.Iterable[_builtins.float] | None = ...,
         start_s: _builtins.float | None = ...,
+        flights_s: _abc.Iterable[_builtins.float] | None = ...,
+        trips_s: _abc.Iterable[_builtins.float] | None = ...,
+        handshakes_s: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_start_s", b"_start_s", "hardware", b"hardware", "start_s", b"start_s", "tree", b"tree"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_start_s", b"_start_s", "hardware", b"hardware", "link_fidelities", b"link_fidelities", "max_age_s", b"max_age_s", "noises", b"noises", "seed", b"seed", "start_s", b"start_s", "successes", b"successes", "swap_depolarizing", b"swap_depolarizing", "tree", b"tree"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_start_s", b"_start_s", "flights_s", b"flights_s", "handshakes_s", b"handshakes_s", "hardware", b"hardware", "link_fidelities", b"link_fidelities", "max_age_s", b"max_age_s", "noises", b"noises", "seed", b"seed", "start_s", b"start_s", "successes", b"successes", "swap_depolarizing", b"swap_depolarizing", "tree", b"tree", "trips_s", b"trips_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__start_s: _TypeAlias = _typing.Literal["start_s"]  # noqa: Y015
     _WhichOneofArgType__start_s: _TypeAlias = _typing.Literal["_start_s", b"_start_s"]  # noqa: Y015
@@ -458,6 +480,7 @@ class Counts(_message.Message):
     SWAPS_FIELD_NUMBER: _builtins.int
     EXPIRED_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
+    PURIFICATIONS_FIELD_NUMBER: _builtins.int
     tree: _builtins.str
     """The tree's id."""
     link_pairs: _builtins.int
@@ -466,6 +489,8 @@ class Counts(_message.Message):
     """Swaps tried."""
     expired: _builtins.int
     """Pairs dropped at the cutoff."""
+    purifications: _builtins.int
+    """Rounds of purification tried."""
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkCount]:
         """The same by link."""
@@ -478,10 +503,11 @@ class Counts(_message.Message):
         swaps: _builtins.int = ...,
         expired: _builtins.int = ...,
         links: _abc.Iterable[Global___LinkCount] | None = ...,
+        purifications: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expired", b"expired", "link_pairs", b"link_pairs", "links", b"links", "swaps", b"swaps", "tree", b"tree"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expired", b"expired", "link_pairs", b"link_pairs", "links", b"links", "purifications", b"purifications", "swaps", b"swaps", "tree", b"tree"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

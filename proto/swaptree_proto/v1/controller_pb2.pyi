@@ -77,6 +77,9 @@ class Link(_message.Message):
     SUCCESS_FIELD_NUMBER: _builtins.int
     LINK_FIDELITY_FIELD_NUMBER: _builtins.int
     FAILED_FIELD_NUMBER: _builtins.int
+    LINK_TYPE_FIELD_NUMBER: _builtins.int
+    TRIPS_FIELD_NUMBER: _builtins.int
+    HANDSHAKE_TRIPS_FIELD_NUMBER: _builtins.int
     a: _builtins.str
     """One end."""
     b: _builtins.str
@@ -89,6 +92,12 @@ class Link(_message.Message):
     """The fidelity of its pairs when they are heralded."""
     failed: _builtins.bool
     """Whether a fault keeps it out of plans."""
+    link_type: _builtins.str
+    """"midpoint", "barrett-kok", "sender-receiver" or "single-click"."""
+    trips: _builtins.float
+    """How often light crosses it in one attempt."""
+    handshake_trips: _builtins.float
+    """How often light crosses it before each run of attempts."""
     def __init__(
         self,
         *,
@@ -98,10 +107,13 @@ class Link(_message.Message):
         success: _builtins.float = ...,
         link_fidelity: _builtins.float = ...,
         failed: _builtins.bool = ...,
+        link_type: _builtins.str = ...,
+        trips: _builtins.float = ...,
+        handshake_trips: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_length_km", b"_length_km", "length_km", b"length_km"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_length_km", b"_length_km", "a", b"a", "b", b"b", "failed", b"failed", "length_km", b"length_km", "link_fidelity", b"link_fidelity", "success", b"success"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_length_km", b"_length_km", "a", b"a", "b", b"b", "failed", b"failed", "handshake_trips", b"handshake_trips", "length_km", b"length_km", "link_fidelity", b"link_fidelity", "link_type", b"link_type", "success", b"success", "trips", b"trips"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__length_km: _TypeAlias = _typing.Literal["length_km"]  # noqa: Y015
     _WhichOneofArgType__length_km: _TypeAlias = _typing.Literal["_length_km", b"_length_km"]  # noqa: Y015
@@ -125,6 +137,8 @@ class Demand(_message.Message):
     RATE_HZ_FIELD_NUMBER: _builtins.int
     FIDELITY_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    SECRET_KEY_RATE_HZ_FIELD_NUMBER: _builtins.int
+    SAMPLED_RATE_HZ_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the controller if empty."""
     source: _builtins.str
@@ -145,6 +159,10 @@ class Demand(_message.Message):
     """Output only: the predicted fidelity, if it has a tree."""
     reason: _builtins.str
     """Output only: why it has no tree. Empty if it has one."""
+    secret_key_rate_hz: _builtins.float
+    """Output only: the secret bits a second that its trees should give."""
+    sampled_rate_hz: _builtins.float
+    """Output only: the rate by samples, where rate_hz is the paper's figure and is far off."""
     def __init__(
         self,
         *,
@@ -158,10 +176,12 @@ class Demand(_message.Message):
         rate_hz: _builtins.float = ...,
         fidelity: _builtins.float | None = ...,
         reason: _builtins.str = ...,
+        secret_key_rate_hz: _builtins.float = ...,
+        sampled_rate_hz: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_weight", b"_weight", "fidelity", b"fidelity", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_weight", b"_weight", "fidelity", b"fidelity", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "sampled_rate_hz", b"sampled_rate_hz", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_weight", b"_weight", "destination", b"destination", "fidelity", b"fidelity", "id", b"id", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "pairs", b"pairs", "rate_hz", b"rate_hz", "reason", b"reason", "source", b"source", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_weight", b"_weight", "destination", b"destination", "fidelity", b"fidelity", "id", b"id", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "pairs", b"pairs", "rate_hz", b"rate_hz", "reason", b"reason", "sampled_rate_hz", b"sampled_rate_hz", "secret_key_rate_hz", b"secret_key_rate_hz", "source", b"source", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fidelity: _TypeAlias = _typing.Literal["fidelity"]  # noqa: Y015
     _WhichOneofArgType__fidelity: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity"]  # noqa: Y015
@@ -169,6 +189,8 @@ class Demand(_message.Message):
     _WhichOneofArgType__max_rate_hz: _TypeAlias = _typing.Literal["_max_rate_hz", b"_max_rate_hz"]  # noqa: Y015
     _WhichOneofReturnType__min_fidelity: _TypeAlias = _typing.Literal["min_fidelity"]  # noqa: Y015
     _WhichOneofArgType__min_fidelity: _TypeAlias = _typing.Literal["_min_fidelity", b"_min_fidelity"]  # noqa: Y015
+    _WhichOneofReturnType__sampled_rate_hz: _TypeAlias = _typing.Literal["sampled_rate_hz"]  # noqa: Y015
+    _WhichOneofArgType__sampled_rate_hz: _TypeAlias = _typing.Literal["_sampled_rate_hz", b"_sampled_rate_hz"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
     @_typing.overload
@@ -177,6 +199,8 @@ class Demand(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_rate_hz) -> _WhichOneofReturnType__max_rate_hz | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_fidelity) -> _WhichOneofReturnType__min_fidelity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sampled_rate_hz) -> _WhichOneofReturnType__sampled_rate_hz | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
@@ -326,9 +350,9 @@ class GetNetworkResponse(_message.Message):
     algorithm: _builtins.str
     """The algorithm that plans."""
     objective: _builtins.str
-    """"total" or "fair"."""
+    """"total", "fair" or "key"."""
     protocol: _builtins.str
-    """"waiting" or "pipelined"."""
+    """"waiting", "pipelined" or "asap"."""
     backend: _builtins.str
     """The physics back end of the agents."""
     seed: _builtins.int
@@ -640,9 +664,9 @@ class PreviewPlanRequest(_message.Message):
     algorithm: _builtins.str
     """An installed algorithm. Default: the controller's."""
     objective: _builtins.str
-    """"total" or "fair". Default: the controller's."""
+    """"total", "fair" or "key". Default: the controller's."""
     protocol: _builtins.str
-    """"waiting" or "pipelined". Default: the controller's."""
+    """"waiting", "pipelined" or "asap". Default: the controller's."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
         """Demands to plan beside the current ones."""

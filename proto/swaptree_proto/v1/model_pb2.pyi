@@ -27,24 +27,30 @@ class Hardware(_message.Message):
     SWAP_SUCCESS_FIELD_NUMBER: _builtins.int
     SWAP_TIME_S_FIELD_NUMBER: _builtins.int
     CLASSICAL_LATENCY_S_FIELD_NUMBER: _builtins.int
+    LIGHT_SPEED_KM_S_FIELD_NUMBER: _builtins.int
     swap_success: _builtins.float
     """The chance that a swap succeeds."""
     swap_time_s: _builtins.float
     """The time that a swap takes."""
     classical_latency_s: _builtins.float
-    """The time until a swap's outcome is known everywhere."""
+    """The time until a swap's outcome is known, apart from the travel of light."""
+    light_speed_km_s: _builtins.float
+    """Not set in the paper's model, where nothing takes time to travel."""
     def __init__(
         self,
         *,
         swap_success: _builtins.float = ...,
         swap_time_s: _builtins.float = ...,
         classical_latency_s: _builtins.float = ...,
+        light_speed_km_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "light_speed_km_s", b"light_speed_km_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["classical_latency_s", b"classical_latency_s", "swap_success", b"swap_success", "swap_time_s", b"swap_time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "classical_latency_s", b"classical_latency_s", "light_speed_km_s", b"light_speed_km_s", "swap_success", b"swap_success", "swap_time_s", b"swap_time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__light_speed_km_s: _TypeAlias = _typing.Literal["light_speed_km_s"]  # noqa: Y015
+    _WhichOneofArgType__light_speed_km_s: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__light_speed_km_s) -> _WhichOneofReturnType__light_speed_km_s | None: ...
 
 Global___Hardware: _TypeAlias = Hardware  # noqa: Y015
 
@@ -68,6 +74,14 @@ class Tree(_message.Message):
     BUFFERS_FIELD_NUMBER: _builtins.int
     SUBLINKS_FIELD_NUMBER: _builtins.int
     MAX_RATE_HZ_FIELD_NUMBER: _builtins.int
+    LANES_FIELD_NUMBER: _builtins.int
+    ORDER_FIELD_NUMBER: _builtins.int
+    CUTOFFS_S_FIELD_NUMBER: _builtins.int
+    ROUNDS_FIELD_NUMBER: _builtins.int
+    BIT_ERROR_FIELD_NUMBER: _builtins.int
+    PHASE_ERROR_FIELD_NUMBER: _builtins.int
+    SECRET_KEY_RATE_HZ_FIELD_NUMBER: _builtins.int
+    SAMPLED_RATE_HZ_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Never used again by the same controller."""
     demand: _builtins.str
@@ -77,7 +91,7 @@ class Tree(_message.Message):
     destination: _builtins.str
     """The node at its other end."""
     protocol: _builtins.str
-    """"waiting", "pipelined" or "waitless"."""
+    """"waiting", "pipelined", "waitless" or "asap"."""
     rate_hz: _builtins.float
     """The predicted pairs a second."""
     fidelity: _builtins.float
@@ -88,6 +102,16 @@ class Tree(_message.Message):
     """Waitless only: the sub-links of each link."""
     max_rate_hz: _builtins.float
     """If set, the source holds the tree to this many pairs a second."""
+    order: _builtins.str
+    """"oldest" or "newest". Empty for oldest."""
+    bit_error: _builtins.float
+    """The predicted chance that the two ends disagree in the Z basis."""
+    phase_error: _builtins.float
+    """The predicted chance that they disagree in the X basis."""
+    secret_key_rate_hz: _builtins.float
+    """The predicted secret bits a second."""
+    sampled_rate_hz: _builtins.float
+    """The rate of a sample, where rate_hz is the paper's figure and is far off."""
     @_builtins.property
     def path(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The nodes from source to destination."""
@@ -103,6 +127,18 @@ class Tree(_message.Message):
     @_builtins.property
     def buffers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Pipelined only: the slots of every vertex but the root, in pre-order."""
+
+    @_builtins.property
+    def lanes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The memories that attempt side by side on each link. Empty for one each."""
+
+    @_builtins.property
+    def cutoffs_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For every vertex in pre-order, the longest that its pair may wait, or 0 for no limit."""
+
+    @_builtins.property
+    def rounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rounds]:
+        """For every vertex in pre-order. Empty for none."""
 
     def __init__(
         self,
@@ -121,21 +157,65 @@ class Tree(_message.Message):
         buffers: _abc.Iterable[_builtins.int] | None = ...,
         sublinks: _builtins.int | None = ...,
         max_rate_hz: _builtins.float | None = ...,
+        lanes: _abc.Iterable[_builtins.int] | None = ...,
+        order: _builtins.str = ...,
+        cutoffs_s: _abc.Iterable[_builtins.float] | None = ...,
+        rounds: _abc.Iterable[Global___Rounds] | None = ...,
+        bit_error: _builtins.float | None = ...,
+        phase_error: _builtins.float | None = ...,
+        secret_key_rate_hz: _builtins.float = ...,
+        sampled_rate_hz: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_rate_hz", b"_max_rate_hz", "_sublinks", b"_sublinks", "max_rate_hz", b"max_rate_hz", "sublinks", b"sublinks"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bit_error", b"_bit_error", "_max_rate_hz", b"_max_rate_hz", "_phase_error", b"_phase_error", "_sampled_rate_hz", b"_sampled_rate_hz", "_sublinks", b"_sublinks", "bit_error", b"bit_error", "max_rate_hz", b"max_rate_hz", "phase_error", b"phase_error", "sampled_rate_hz", b"sampled_rate_hz", "sublinks", b"sublinks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_rate_hz", b"_max_rate_hz", "_sublinks", b"_sublinks", "age_s", b"age_s", "attempt_rates_hz", b"attempt_rates_hz", "buffers", b"buffers", "demand", b"demand", "destination", b"destination", "fidelity", b"fidelity", "id", b"id", "leaf_depths", b"leaf_depths", "max_rate_hz", b"max_rate_hz", "path", b"path", "protocol", b"protocol", "rate_hz", b"rate_hz", "source", b"source", "sublinks", b"sublinks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bit_error", b"_bit_error", "_max_rate_hz", b"_max_rate_hz", "_phase_error", b"_phase_error", "_sampled_rate_hz", b"_sampled_rate_hz", "_sublinks", b"_sublinks", "age_s", b"age_s", "attempt_rates_hz", b"attempt_rates_hz", "bit_error", b"bit_error", "buffers", b"buffers", "cutoffs_s", b"cutoffs_s", "demand", b"demand", "destination", b"destination", "fidelity", b"fidelity", "id", b"id", "lanes", b"lanes", "leaf_depths", b"leaf_depths", "max_rate_hz", b"max_rate_hz", "order", b"order", "path", b"path", "phase_error", b"phase_error", "protocol", b"protocol", "rate_hz", b"rate_hz", "rounds", b"rounds", "sampled_rate_hz", b"sampled_rate_hz", "secret_key_rate_hz", b"secret_key_rate_hz", "source", b"source", "sublinks", b"sublinks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bit_error: _TypeAlias = _typing.Literal["bit_error"]  # noqa: Y015
+    _WhichOneofArgType__bit_error: _TypeAlias = _typing.Literal["_bit_error", b"_bit_error"]  # noqa: Y015
     _WhichOneofReturnType__max_rate_hz: _TypeAlias = _typing.Literal["max_rate_hz"]  # noqa: Y015
     _WhichOneofArgType__max_rate_hz: _TypeAlias = _typing.Literal["_max_rate_hz", b"_max_rate_hz"]  # noqa: Y015
+    _WhichOneofReturnType__phase_error: _TypeAlias = _typing.Literal["phase_error"]  # noqa: Y015
+    _WhichOneofArgType__phase_error: _TypeAlias = _typing.Literal["_phase_error", b"_phase_error"]  # noqa: Y015
+    _WhichOneofReturnType__sampled_rate_hz: _TypeAlias = _typing.Literal["sampled_rate_hz"]  # noqa: Y015
+    _WhichOneofArgType__sampled_rate_hz: _TypeAlias = _typing.Literal["_sampled_rate_hz", b"_sampled_rate_hz"]  # noqa: Y015
     _WhichOneofReturnType__sublinks: _TypeAlias = _typing.Literal["sublinks"]  # noqa: Y015
     _WhichOneofArgType__sublinks: _TypeAlias = _typing.Literal["_sublinks", b"_sublinks"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bit_error) -> _WhichOneofReturnType__bit_error | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_rate_hz) -> _WhichOneofReturnType__max_rate_hz | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phase_error) -> _WhichOneofReturnType__phase_error | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sampled_rate_hz) -> _WhichOneofReturnType__sampled_rate_hz | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sublinks) -> _WhichOneofReturnType__sublinks | None: ...
 
 Global___Tree: _TypeAlias = Tree  # noqa: Y015
+
+@_typing.final
+class Rounds(_message.Message):
+    """The rounds of purification at one vertex."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SLOTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def slots(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The slots that feed each round."""
+
+    def __init__(
+        self,
+        *,
+        slots: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["slots", b"slots"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rounds: _TypeAlias = Rounds  # noqa: Y015
 
 @_typing.final
 class Capacity(_message.Message):

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cswaptree_proto/v1/peer.proto\x12\x0bswaptree.v1\"@\n\x0bSendRequest\x12\x0b\n\x03run\x18\x01 \x01(\t\x12$\n\x07signals\x18\x02 \x03(\x0b\x32\x13.swaptree.v1.Signal\"\x0e\n\x0cSendResponse\"\xff\x01\n\x06Signal\x12\x0c\n\x04tree\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x10\n\x08sequence\x18\x03 \x01(\x03\x12\'\n\x07restart\x18\x04 \x01(\x0b\x32\x14.swaptree.v1.RestartH\x00\x12\'\n\x07\x61\x64vance\x18\x05 \x01(\x0b\x32\x14.swaptree.v1.AdvanceH\x00\x12%\n\x06retune\x18\x06 \x01(\x0b\x32\x13.swaptree.v1.RetuneH\x00\x12!\n\x04pair\x18\x07 \x01(\x0b\x32\x11.swaptree.v1.PairH\x00\x12!\n\x04idle\x18\x08 \x01(\x0b\x32\x11.swaptree.v1.IdleH\x00\x42\x06\n\x04\x62ody\",\n\x07Restart\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\"\x1c\n\x07\x41\x64vance\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\":\n\x06Retune\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\x12\x0c\n\x04link\x18\x02 \x01(\x05\x12\x0f\n\x07success\x18\x03 \x01(\x01\"n\n\x04Pair\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06made_s\x18\x02 \x01(\x01\x12\x14\n\x0c\x66irst_born_s\x18\x03 \x01(\x01\x12\x13\n\x0blast_born_s\x18\x04 \x01(\x01\x12\x0c\n\x04\x62its\x18\x05 \x01(\x05\x12\r\n\x05state\x18\x06 \x03(\x01\"%\n\x04Idle\x12\x0c\n\x04seen\x18\x01 \x01(\x03\x12\x0f\n\x07until_s\x18\x02 \x01(\x01\x32L\n\x0bPeerService\x12=\n\x04Send\x12\x18.swaptree.v1.SendRequest\x1a\x19.swaptree.v1.SendResponse(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cswaptree_proto/v1/peer.proto\x12\x0bswaptree.v1\"@\n\x0bSendRequest\x12\x0b\n\x03run\x18\x01 \x01(\t\x12$\n\x07signals\x18\x02 \x03(\x0b\x32\x13.swaptree.v1.Signal\"\x0e\n\x0cSendResponse\"\xff\x01\n\x06Signal\x12\x0c\n\x04tree\x18\x01 \x01(\t\x12\x0e\n\x06vertex\x18\x02 \x01(\x05\x12\x10\n\x08sequence\x18\x03 \x01(\x03\x12\'\n\x07restart\x18\x04 \x01(\x0b\x32\x14.swaptree.v1.RestartH\x00\x12\'\n\x07\x61\x64vance\x18\x05 \x01(\x0b\x32\x14.swaptree.v1.AdvanceH\x00\x12%\n\x06retune\x18\x06 \x01(\x0b\x32\x13.swaptree.v1.RetuneH\x00\x12!\n\x04pair\x18\x07 \x01(\x0b\x32\x11.swaptree.v1.PairH\x00\x12!\n\x04idle\x18\x08 \x01(\x0b\x32\x11.swaptree.v1.IdleH\x00\x42\x06\n\x04\x62ody\";\n\x07Restart\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12\r\n\x05notes\x18\x03 \x03(\x01\"\x1c\n\x07\x41\x64vance\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\":\n\x06Retune\x12\x11\n\thorizon_s\x18\x01 \x01(\x01\x12\x0c\n\x04link\x18\x02 \x01(\x05\x12\x0f\n\x07success\x18\x03 \x01(\x01\"}\n\x04Pair\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06made_s\x18\x02 \x01(\x01\x12\x14\n\x0c\x66irst_born_s\x18\x03 \x01(\x01\x12\x13\n\x0blast_born_s\x18\x04 \x01(\x01\x12\x0c\n\x04\x62its\x18\x05 \x01(\x05\x12\r\n\x05state\x18\x06 \x03(\x01\x12\r\n\x05notes\x18\x07 \x03(\x01\"%\n\x04Idle\x12\x0c\n\x04seen\x18\x01 \x01(\x03\x12\x0f\n\x07until_s\x18\x02 \x01(\x01\x32L\n\x0bPeerService\x12=\n\x04Send\x12\x18.swaptree.v1.SendRequest\x1a\x19.swaptree.v1.SendResponse(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,15 +38,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SIGNAL']._serialized_start=128
   _globals['_SIGNAL']._serialized_end=383
   _globals['_RESTART']._serialized_start=385
-  _globals['_RESTART']._serialized_end=429
-  _globals['_ADVANCE']._serialized_start=431
-  _globals['_ADVANCE']._serialized_end=459
-  _globals['_RETUNE']._serialized_start=461
-  _globals['_RETUNE']._serialized_end=519
-  _globals['_PAIR']._serialized_start=521
-  _globals['_PAIR']._serialized_end=631
-  _globals['_IDLE']._serialized_start=633
-  _globals['_IDLE']._serialized_end=670
-  _globals['_PEERSERVICE']._serialized_start=672
-  _globals['_PEERSERVICE']._serialized_end=748
+  _globals['_RESTART']._serialized_end=444
+  _globals['_ADVANCE']._serialized_start=446
+  _globals['_ADVANCE']._serialized_end=474
+  _globals['_RETUNE']._serialized_start=476
+  _globals['_RETUNE']._serialized_end=534
+  _globals['_PAIR']._serialized_start=536
+  _globals['_PAIR']._serialized_end=661
+  _globals['_IDLE']._serialized_start=663
+  _globals['_IDLE']._serialized_end=700
+  _globals['_PEERSERVICE']._serialized_start=702
+  _globals['_PEERSERVICE']._serialized_end=778
 # @@protoc_insertion_point(module_scope)

@@ -80,7 +80,7 @@ class Signal(_message.Message):
     tree: _builtins.str
     """The tree's id."""
     vertex: _builtins.int
-    """The pre-order index of the lower of the edge's two vertices."""
+    """The index of the lower of the edge's two vertices: in pre-order, then rounds; -2 for the outlet."""
     sequence: _builtins.int
     """Counts the messages on this edge in this direction, from 1."""
     @_builtins.property
@@ -133,19 +133,25 @@ class Restart(_message.Message):
 
     HORIZON_S_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     horizon_s: _builtins.float
     """The vertex may act up to this time."""
     time_s: _builtins.float
     """When the slot came free."""
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Numbers that only the tree's protocol reads."""
+
     def __init__(
         self,
         *,
         horizon_s: _builtins.float = ...,
         time_s: _builtins.float = ...,
+        notes: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["horizon_s", b"horizon_s", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["horizon_s", b"horizon_s", "notes", b"notes", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -215,6 +221,7 @@ class Pair(_message.Message):
     LAST_BORN_S_FIELD_NUMBER: _builtins.int
     BITS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     """When it can first be used."""
     made_s: _builtins.float
@@ -227,7 +234,11 @@ class Pair(_message.Message):
     """The two bits of the Bell measurement, which select the correction."""
     @_builtins.property
     def state(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Its state, in the numbers of the back end."""
+        """Its state, in the numbers of the back end. Empty if the pair was lost in the making."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Numbers that only the tree's protocol reads."""
 
     def __init__(
         self,
@@ -238,10 +249,11 @@ class Pair(_message.Message):
         last_born_s: _builtins.float = ...,
         bits: _builtins.int = ...,
         state: _abc.Iterable[_builtins.float] | None = ...,
+        notes: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bits", b"bits", "first_born_s", b"first_born_s", "last_born_s", b"last_born_s", "made_s", b"made_s", "state", b"state", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bits", b"bits", "first_born_s", b"first_born_s", "last_born_s", b"last_born_s", "made_s", b"made_s", "notes", b"notes", "state", b"state", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,7 +1,8 @@
 """Turning waiting trees into pipelined ones, by giving spare memories to where they gain most.
 
 The queueing estimate ranks the choices. The kernel then samples each tree, which gives its
-predicted rate and fidelity, and a tree that gains nothing stays as it was.
+predicted rate and fidelity, and a tree that gains nothing stays as it was. Under light a link's
+slots are also its lanes, and trees over one path, which have a lane each, first become one.
 """
 
 import heapq
@@ -9,50 +10,67 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from swaptree._model.records import Demand, Hardware, Objective
-from swaptree._model.tree import Tree, rates_by_demand
-from swaptree._protocols.installation import Installation, installation
+from swaptree._model.records import Demand, Objective
+from swaptree._model.tree import Tree, at_rate, rates_by_demand, vertices
+from swaptree._protocols.installation import installation
 from swaptree._protocols.room import Room
-from swaptree._protocols.trees import building
-from swaptree._protocols.trees.kernel import CompiledTree
+from swaptree._protocols.sharing import lanes_needed, with_spare_hz, within_light
+from swaptree._protocols.trees import prediction
 from swaptree._protocols.trees.queueing import Pipeline
-from swaptree._protocols.trees.slots import memories_by_node
+from swaptree._protocols.trees.stages import memories_by_node, raw_slots, rounds_of
 
 _MAX_SLOTS = 64
-_PAIRS = (400, 4000)  # The fewest and most pairs in a sample.
-_LINK_PAIRS = (1e7, 3e8)  # The work that a sample aims for, and the most that it may take.
 
 
-def sampled(job: Installation) -> Tree:
-    """`tree` with the rate and fidelity of a sample run, whose seed is fixed."""
-    tree, (rate_hz, age_s) = job.tree, building.estimate(job)
-    if rate_hz == 0:
-        return replace(tree, rate_hz=0.0, age_s=age_s)
-    duration_s = _sample_size(job.hardware, tree) / rate_hz
-    rows = CompiledTree(replace(job, tree=replace(tree, id=""), seed=0), 0.0).advance(duration_s)
-    fidelity = float(rows[:, 1].mean()) if len(rows) else 0.25
-    return replace(tree, rate_hz=len(rows) / duration_s, fidelity=fidelity, age_s=age_s)
+def with_lanes(network: Room, tree: Tree, most: float = math.inf) -> Tree:
+    """A pipelined tree with as many lanes as help and fit, and the attempts that they allow."""
+    links = zip(network.links_on(tree.path), tree.attempt_rates_hz, raw_slots(tree), strict=True)
+    trip_s = network.hardware.trip_s
+    lanes = tuple(int(min(lanes_needed(hz, trip_s(link)), n, most)) for link, hz, n in links)
+    rates_hz = within_light(network, tree.path, tree.attempt_rates_hz, lanes)
+    plain = network.hardware.light_speed_km_s is None
+    return replace(tree, lanes=None if plain else lanes, attempt_rates_hz=rates_hz)
 
 
-def _sample_size(hardware: Hardware, tree: Tree) -> float:
-    work = sum(hardware.swap_success**-depth for depth in tree.leaf_depths)
-    return min(max(_LINK_PAIRS[0] / work, _PAIRS[0]), _PAIRS[1], _LINK_PAIRS[1] / work)
+def filled(network: Room, tree: Tree) -> Tree:
+    """A design of two links or more, with the buffers that gain most from the memories left."""
+    fed = [
+        v.left < 0 and not r
+        for v, r in zip(vertices(tree.leaf_depths), rounds_of(tree), strict=True)
+    ]
+    candidate = _Candidate(network, tree, 1.0)
+    for index, vertex in enumerate(vertices(tree.leaf_depths)):
+        if tree.lanes and fed[index] and vertex.first < len(tree.lanes):
+            candidate.widen(index, tree.lanes[vertex.first])
+    taken = memories_by_node(candidate.after(0))
+    candidate.steps = []
+    _share_memories(
+        {0: candidate}, {n: network.memories(n) - k for n, k in zip(tree.path, taken, strict=True)}
+    )
+    return candidate.after(len(candidate.steps))
 
 
 class _Candidate:
-    """A tree's buffers as they grow. `steps` lists the vertices that got a further slot."""
+    """A tree's buffers as they grow. `steps` lists the vertices that got a further slot.
 
-    def __init__(self, network: Room, tree: Tree, worth: float) -> None:
+    Each link starts with `width` slots, whose memories are already taken.
+    """
+
+    def __init__(self, network: Room, tree: Tree, worth: float, width: int = 1) -> None:
         self.tree, self._worth = tree, worth
-        ones = [1] * (2 * len(tree.leaf_depths) - 2)
-        rates_hz = installation(network, tree).link_rates_hz
-        self._pipeline = Pipeline(network.hardware, tree.leaf_depths, rates_hz, ones)
+        self._first = [width if v.left < 0 else 1 for v in vertices(tree.leaf_depths)[1:]]
+        self._pipeline = Pipeline(installation(network, tree), self._first)
         self._max_age_s, self._age_s = network.limits.max_age_s, self._pipeline.age_s()
-        self._open = set(range(1, len(ones) + 1))
+        self._open = set(range(1, len(self._first) + 1))
         self.steps: list[int] | None = None  # None until it has its first slots.
-        first = memories_by_node(tree.leaf_depths, ones)
-        held = memories_by_node(tree.leaf_depths, None)
+        first = memories_by_node(self.after(0))
+        held = [width * count for count in memories_by_node(replace(tree, protocol="waiting"))]
         self._entry = {n: a - b for n, a, b in zip(tree.path, first, held, strict=True) if a > b}
+
+    def widen(self, index: int, slots: int) -> None:
+        """Start a vertex with this many slots."""
+        self._pipeline.grow(index, slots - self._first[index - 1])
+        self._first[index - 1] = slots
 
     def offer(self, free: Mapping[str, int]) -> tuple[float, int] | None:
         """The best (gain for the memories taken, vertex). Vertex 0 stands for the first slots."""
@@ -95,37 +113,69 @@ class _Candidate:
         return {path[vertex.first]: 1, path[vertex.last]: 1} if index else self._entry
 
     def after(self, steps: int) -> Tree:
-        buffers = [1] * (2 * len(self.tree.leaf_depths) - 2)
+        buffers = list(self._first)
         for index in (self.steps or [])[:steps]:
             buffers[index - 1] += 1
         return replace(self.tree, protocol="pipelined", buffers=tuple(buffers))
 
 
+def _groups(network: Room, trees: Sequence[Tree]) -> dict[int, list[Tree]]:
+    """The waiting trees that may become one pipelined tree, by the index of the fastest."""
+    lit, leaders = network.hardware.light_speed_km_s is not None, dict[object, int]()
+    groups: dict[int, list[Tree]] = {}
+    for index, tree in sorted(enumerate(trees), key=lambda item: -item[1].rate_hz):
+        if tree.protocol != "waiting" or tree.max_rate_hz or not prediction.is_plain(tree):
+            continue
+        affordable = prediction.plain_size(installation(network, tree)) >= prediction.PAIRS[0]
+        if affordable and (lit or len(tree.path) > 2):
+            leader = leaders.setdefault((tree.demand, tree.path) if lit else index, index)
+            groups.setdefault(leader, []).append(tree)
+    return groups
+
+
 def pipelined(
     network: Room, demands: Sequence[Demand], trees: Sequence[Tree], objective: Objective
 ) -> list[Tree]:
-    """The same trees, pipelined where that delivers more."""
+    """The same routes, pipelined where that delivers more."""
     by_id, rates = {demand.id: demand for demand in demands}, rates_by_demand(trees)
-    left, candidates = network.after(trees), {}
-    for index, tree in sorted(enumerate(trees), key=lambda item: -item[1].rate_hz):
-        fixed = tree.protocol != "waiting" or tree.max_rate_hz or len(tree.path) == 2
-        if fixed or _sample_size(network.hardware, tree) < _PAIRS[0]:
-            continue
+    left, groups, candidates, single = network.after(trees), _groups(network, trees), {}, {}
+    for index, group in groups.items():
         # Buffers shrink the gap between levels, so the links near the root need more attempts.
-        freed = left.without([tree])
-        faster = building.unthrottled(freed, tree)
-        left = freed.after([faster])
-        worth = by_id[tree.demand].weight / rates[tree.demand] if objective == "fair" else 1.0
-        candidates[index] = _Candidate(network, faster, worth)
+        freed, lead = left.without(group), group[0]
+        summed = tuple(map(sum, zip(*(tree.attempt_rates_hz for tree in group), strict=True)))
+        faster = replace(lead, attempt_rates_hz=summed)
+        faster = replace(faster, attempt_rates_hz=tuple(with_spare_hz(freed, faster)))
+        if len(lead.path) == 2:
+            faster = replace(faster, protocol="pipelined", buffers=())
+            single[index] = with_lanes(freed, faster, min(map(freed.memories, lead.path)))
+            faster = replace(single[index], lanes=(max(len(group), *single[index].lanes or ()),))
+            left = freed.after([faster])
+            continue
+        idle = replace(lead, attempt_rates_hz=(0.0,) * len(summed))  # Holds the others' memories.
+        left = freed.after([faster, *[idle] * (len(group) - 1)])
+        faster = replace(faster, rate_hz=len(group) * _paper_rate_hz(network, faster, len(group)))
+        worth = by_id[lead.demand].weight / rates[lead.demand] if objective == "fair" else 1.0
+        candidates[index] = _Candidate(network, faster, worth, len(group))
     _share_memories(candidates, {name: left.memories(name) for name in left.nodes})
-    chosen = list(trees)
-    for index, candidate in candidates.items():
-        tree, demand = trees[index], by_id[trees[index].demand]
-        room_hz = (demand.max_rate_hz or math.inf) - rates[demand.id] + tree.rate_hz
-        if better := _settled(network, candidate, tree, demand.min_fidelity or 0, room_hz):
+    chosen: list[Tree | None] = list(trees)
+    for index, group in groups.items():
+        demand, had_hz = by_id[group[0].demand], sum(tree.rate_hz for tree in group)
+        room_hz = (demand.max_rate_hz or math.inf) - rates[demand.id] + had_hz
+        if index in single:
+            better = _within(network, single[index], demand, room_hz)
+        else:
+            better = _settled(network, candidates[index], demand, room_hz)
+        if better and _clearly_faster(network, better, group):
+            chosen = [None if any(tree is old for old in group) else tree for tree in chosen]
             chosen[index] = better
-            rates[demand.id] += better.rate_hz - tree.rate_hz
-    return chosen
+            rates[demand.id] += better.rate_hz - had_hz
+    return [tree for tree in chosen if tree]
+
+
+def _paper_rate_hz(network: Room, tree: Tree, count: int) -> float:
+    """The rate of one of `count` waiting trees that share this tree's attempts."""
+    rates_hz = within_light(network, tree.path, [hz / count for hz in tree.attempt_rates_hz])
+    return prediction.estimate(installation(network, replace(tree, attempt_rates_hz=rates_hz)))[0]
 
 
 def _share_memories(candidates: Mapping[int, _Candidate], free: dict[str, int]) -> None:
@@ -138,27 +188,35 @@ def _share_memories(candidates: Mapping[int, _Candidate], free: dict[str, int]) 
             heapq.heappush(queue, (-offer[0], index))
 
 
-def _settled(
-    network: Room, candidate: _Candidate, waiting: Tree, min_fidelity: float, room_hz: float
-) -> Tree | None:
-    """The candidate with as many of its slots as its limits allow, if it beats `waiting`."""
+def _within(network: Room, tree: Tree, demand: Demand, room_hz: float) -> Tree | None:
+    """The tree with its predictions, slowed to `room_hz`, if it then keeps all limits."""
+    tree = prediction.assessed(installation(network, tree))
+    if tree.rate_hz > room_hz:
+        slowed = tuple(rate * room_hz / tree.rate_hz for rate in tree.attempt_rates_hz)
+        held = replace(tree, attempt_rates_hz=slowed)
+        if not prediction.is_plain(tree):  # Its rate is not in proportion to its attempts.
+            held = replace(tree, max_rate_hz=room_hz)
+        tree = prediction.assessed(installation(network, held))
+        tree = at_rate(tree, min(tree.rate_hz, room_hz))
+    return tree if tree.fidelity >= (demand.min_fidelity or 0) and network.allows(tree) else None
+
+
+def _settled(network: Room, candidate: _Candidate, demand: Demand, room_hz: float) -> Tree | None:
+    """The candidate with as many of its slots as its limits allow."""
     if candidate.steps is None:
         return None
     best, low, high = None, -1, len(candidate.steps) + 1
     steps = high - 1
     while high - low > 1:
-        tree = sampled(installation(network, candidate.after(steps)))
-        if tree.rate_hz > room_hz:
-            slowed = tuple(rate * room_hz / tree.rate_hz for rate in tree.attempt_rates_hz)
-            tree = sampled(installation(network, replace(tree, attempt_rates_hz=slowed)))
-            tree = replace(tree, rate_hz=min(tree.rate_hz, room_hz))
-        if tree.fidelity >= min_fidelity and network.allows(tree):
+        if tree := _within(network, with_lanes(network, candidate.after(steps)), demand, room_hz):
             best, low = tree, steps
         else:
             high = steps
         steps = (low + high) // 2
-    noise = 1 + 3 / math.sqrt(_sample_size(network.hardware, waiting))
-    waiting_hz = max(waiting.rate_hz, sampled(installation(network, waiting)).rate_hz)
-    if best and best.rate_hz > noise * waiting_hz:
-        return best
-    return None
+    return best
+
+
+def _clearly_faster(network: Room, tree: Tree, group: Sequence[Tree]) -> bool:
+    jobs = [installation(network, waiting) for waiting in group]
+    had_hz = sum(max(job.tree.rate_hz, prediction.assessed(job).rate_hz) for job in jobs)
+    return tree.rate_hz > (1 + 3 / math.sqrt(prediction.plain_size(jobs[0]))) * had_hz

@@ -5,31 +5,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from swaptree._errors import InputError
-from swaptree._model.tree import Tree, attempts_by_node, outline
+from swaptree._model.tree import Tree, outline
 from swaptree._protocols.installation import Installation, installation
 from swaptree._protocols.room import Room
 from swaptree._protocols.rules import NEVER_S
+from swaptree._protocols.sharing import halves_hz, lane_rate_hz, with_spare_hz, within_light
 from swaptree._protocols.trees import fidelity, formulas
-from swaptree._protocols.trees.queueing import Pipeline
 
 
 def estimate(job: Installation) -> tuple[float, float]:
-    """What the formulas give for a tree's rate and age. For a pipelined one they are rough."""
-    hardware, tree, rates_hz = job.hardware, job.tree, job.link_rates_hz
-    latency_s = formulas.root_latency(hardware, tree.leaf_depths, rates_hz)
+    """The paper's rate and age of a waiting tree."""
+    levels = formulas.Levels(job)
+    latency_s = levels.root_latency_s(job.link_rates_hz)
     if latency_s > NEVER_S:
         return 0.0, math.inf
-    if tree.buffers is not None:
-        pipeline = Pipeline(hardware, tree.leaf_depths, rates_hz, tree.buffers)
-        return pipeline.rate_hz, pipeline.age_s()
-    age_s = formulas.waiting_age(hardware, tree.leaf_depths, latency_s)
-    return min(1 / latency_s, tree.max_rate_hz or math.inf), age_s
+    return min(1 / latency_s, job.tree.max_rate_hz or math.inf), levels.age_s(latency_s)
 
 
 def assessed(job: Installation) -> Tree:
     """A waiting tree with its rate, age and fidelity filled in."""
     rate_hz, age_s = estimate(job)
-    return job.predicted(rate_hz, age_s, fidelity.waiting_decay(job) if rate_hz else (0, 0))
+    return job.predicted(rate_hz, age_s, fidelity.waiting_moments(job)[1] if rate_hz else (0, 0))
 
 
 def waiting_tree(
@@ -40,25 +36,28 @@ def waiting_tree(
     halves: bool = False,
 ) -> Tree:
     """See `Network.tree`."""
-    tree, hardware = outline(path, leaf_depths), network.hardware
-    successes = [link.success for link in network.links_on(path)]
-    capacities = [network.attempt_rate_hz(name) for name in path]
+    job = installation(network, outline(path, leaf_depths))
+    levels, successes = formulas.Levels(job), job.successes
     if rate_hz is not None:
         latency_s = 1 / rate_hz if rate_hz > 0 else math.inf
-    elif halves:
-        shares = [capacities[0], *(capacity / 2 for capacity in capacities[1:-1]), capacities[-1]]
-        rates_hz = [p * min(shares[i : i + 2]) for i, p in enumerate(successes)]
-        latency_s = formulas.root_latency(hardware, tree.leaf_depths, rates_hz)
     else:
-        latency_s = formulas.least_root_latency(hardware, tree.leaf_depths, successes, capacities)
-    needs_s = [formulas.latency_at(hardware, latency_s, depth) for depth in tree.leaf_depths]
+        capacities = [network.attempt_rate_hz(name) for name in path]
+        most_hz = list(map(lane_rate_hz, job.trips_s))
+        if halves:
+            most_hz = list(map(min, most_hz, halves_hz(capacities)))
+        latency_s = levels.root_latency_s(
+            [p * hz for p, hz in zip(successes, most_hz, strict=True)]
+        )
+        if not halves:
+            latency_s = max(latency_s, formulas.least_root_latency(levels, successes, capacities))
+    needs_s = [(latency_s - offset) / scale for scale, offset in levels.links]
     if not latency_s <= NEVER_S or min(successes) <= 0:
         attempts = (0.0,) * len(successes)
     elif min(needs_s) <= 0:
         raise InputError(f"the swap delays alone keep this tree under {rate_hz} pairs a second")
     else:
         attempts = tuple(1 / (p * need_s) for p, need_s in zip(successes, needs_s, strict=True))
-    return assessed(installation(network, replace(tree, attempt_rates_hz=attempts)))
+    return assessed(replace(job, tree=replace(job.tree, attempt_rates_hz=attempts)))
 
 
 def retimed(network: Room, tree: Tree, rate_hz: float) -> Tree:
@@ -67,31 +66,28 @@ def retimed(network: Room, tree: Tree, rate_hz: float) -> Tree:
 
 def unthrottled(network: Room, tree: Tree) -> Tree:
     """`tree` with the attempts that it leaves unused at its nodes shared between its links."""
-    used = attempts_by_node(tree.attempt_rates_hz)
-    spare = [max(network.attempt_rate_hz(n) - u, 0.0) for n, u in zip(tree.path, used, strict=True)]
-    shares = [spare[0], *(spare_hz / 2 for spare_hz in spare[1:-1]), spare[-1]]
-    attempts = tuple(rate + min(shares[i : i + 2]) for i, rate in enumerate(tree.attempt_rates_hz))
+    attempts = within_light(network, tree.path, with_spare_hz(network, tree))
     return assessed(installation(network, replace(tree, attempt_rates_hz=attempts)))
 
 
 def slowest_rate(network: Room, tree: Tree, min_fidelity: float | None) -> float:
     """See `Network.slowest_rate_hz`."""
     limits, hardware = network.limits, network.hardware
+    levels = formulas.Levels(installation(network, tree))
     low_hz = max(limits.min_rate_hz, 1 / NEVER_S) * (1 + 1e-9)
     # Each qubit's age is linear in the root latency, so their largest is convex, and secant
     # steps from above close in on the limit without passing it.
-    quickest_s = formulas.level(hardware, max(tree.leaf_depths))[1] * (1 + 1e-9) + 1e-15
-    if formulas.waiting_age(hardware, tree.leaf_depths, quickest_s) > limits.max_age_s:
+    quickest_s = max(offset for _, offset in levels.links) * (1 + 1e-9) + 1e-15
+    if levels.age_s(quickest_s) > limits.max_age_s:
         return math.inf
     scale, offset = formulas.level(hardware, 1)
-    latency_s = min(2 * limits.max_age_s * scale + offset, 1 / low_hz)
+    lit = hardware.light_speed_km_s is not None
+    latency_s = min(2 * limits.max_age_s * scale + max(offset, quickest_s * lit), 1 / low_hz)
     for _ in range(20):
-        age_s = formulas.waiting_age(hardware, tree.leaf_depths, latency_s)
+        age_s = levels.age_s(latency_s)
         if age_s <= limits.max_age_s:
             break
-        slope = (
-            formulas.waiting_age(hardware, tree.leaf_depths, 2 * latency_s) - age_s
-        ) / latency_s
+        slope = (levels.age_s(2 * latency_s) - age_s) / latency_s
         latency_s -= (age_s - limits.max_age_s * (1 - 1e-7)) / slope
     latency_s = max(latency_s, quickest_s)
     if min_fidelity is None or retimed(network, tree, 1 / latency_s).fidelity >= min_fidelity:

@@ -17,8 +17,11 @@ class _Supply(NamedTuple):
     rates_hz: list[float]
 
 
-def waiting_decay(job: Installation) -> list[float]:
-    """The share of ZZ and XX that is kept, from the mean and variance of each vertex's latency."""
+def waiting_moments(job: Installation) -> tuple[float, list[float]]:
+    """The root's mean latency, and the share of ZZ and XX that is kept.
+
+    Both come from the mean and variance of each vertex's latency.
+    """
     shape, hardware = vertices(job.tree.leaf_depths), job.hardware
     kept = [1.0, 1.0]
     supply: dict[int, _Supply] = {}
@@ -28,19 +31,20 @@ def waiting_decay(job: Installation) -> list[float]:
         if vertex.left < 0:
             p = job.successes[vertex.first]
             mean_s = 1 / (p * job.tree.attempt_rates_hz[vertex.first])
-            spread_s, age_s = mean_s * math.sqrt(1 - p), 0.0
+            spread_s, age_s, shrunk = mean_s * math.sqrt(1 - p), 0.0, [1.0, 1.0]
+            mean_s, delay_s = mean_s + job.handshakes_s[vertex.first], job.trips_s[vertex.first]
         else:
             children = sorted((supply[vertex.left], supply[vertex.right]))
             both_s, deviation_s, age_s, shrunk = _meet(children[0], children[1], job.max_age_s)
-            p = hardware.swap_success
-            mean_s = (both_s + hardware.delay_s) / p
+            p, delay_s = hardware.swap_success, job.swap_delay_s(*vertex[:3])
+            mean_s = (both_s + delay_s) / p
             spread_s = math.hypot(deviation_s / math.sqrt(p), mean_s * math.sqrt(1 - p))
-            age_s += hardware.delay_s
-            for axis in (0, 1):
-                kept[axis] *= shrunk[axis] * math.exp(-rates_hz[axis] * hardware.delay_s)
+        age_s += delay_s
+        for axis in (0, 1):
+            kept[axis] *= shrunk[axis] * math.exp(-rates_hz[axis] * delay_s)
         spread_s = min(max(spread_s, mean_s * 1e-9), mean_s)
         supply[index] = _Supply(mean_s - spread_s, spread_s, age_s, rates_hz)
-    return kept
+    return mean_s, kept
 
 
 def _meet(

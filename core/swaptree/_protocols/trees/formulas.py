@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from swaptree._model.records import Hardware
 from swaptree._model.tree import vertices
+from swaptree._protocols.installation import Installation
 
 
 def level(hardware: Hardware, depth: int) -> tuple[float, float]:
@@ -20,36 +21,49 @@ def level(hardware: Hardware, depth: int) -> tuple[float, float]:
     return scale, offset
 
 
-def latency_at(hardware: Hardware, root_latency_s: float, depth: int) -> float:
-    """The latency that every vertex at `depth` has in a throttled tree."""
-    scale, offset = level(hardware, depth)
-    return (root_latency_s - offset) / scale
+class Levels:
+    """`level` for each vertex of one tree in pre-order, with the delays of its own distances."""
 
+    def __init__(self, job: Installation) -> None:
+        self._leaf_depths, success = job.tree.leaf_depths, job.hardware.swap_success
+        shape = vertices(self._leaf_depths)
+        self._vertices = [(1.0, 0.0)] * len(shape)
+        self.links: list[tuple[float, float]] = []  # For the time that a link spends attempting.
+        for index, vertex in enumerate(shape):
+            scale, offset = self._vertices[index]
+            if vertex.left >= 0:
+                offset += scale * job.swap_delay_s(*vertex[:3]) / success
+                below = (scale * (1.5 / success), offset)
+                self._vertices[vertex.left] = self._vertices[vertex.right] = below
+            else:  # A handshake is no random wait, so the later of two takes no longer.
+                shaking_s = job.handshakes_s[vertex.first] * (scale / 1.5 if index else 1.0)
+                self.links.append((scale, offset + shaking_s))
 
-def root_latency(
-    hardware: Hardware, leaf_depths: Sequence[int], link_rates_hz: Sequence[float]
-) -> float:
-    """The least root latency that links making pairs at these rates can keep up with."""
-    latency_s = 0.0
-    for depth, rate_hz in zip(leaf_depths, link_rates_hz, strict=True):
-        scale, offset = level(hardware, depth)
-        latency_s = max(latency_s, scale / rate_hz + offset if rate_hz > 0 else math.inf)
-    return latency_s
+    def latencies_s(self, root_latency_s: float) -> list[float]:
+        """The latency of each vertex in a throttled tree."""
+        return [(root_latency_s - offset) / scale for scale, offset in self._vertices]
+
+    def root_latency_s(self, link_rates_hz: Sequence[float]) -> float:
+        """The least root latency that links making pairs at these rates can keep up with."""
+        return max(
+            scale / rate_hz + offset if rate_hz > 0 else math.inf
+            for (scale, offset), rate_hz in zip(self.links, link_rates_hz, strict=True)
+        )
+
+    def age_s(self, root_latency_s: float) -> float:
+        """The largest expected age. Half the time a pair is the early one, and waits a latency."""
+        return oldest_age(self._leaf_depths, [s / 2 for s in self.latencies_s(root_latency_s)])
 
 
 def least_root_latency(
-    hardware: Hardware,
-    leaf_depths: Sequence[int],
-    successes: Sequence[float],
-    capacities_hz: Sequence[float],
+    levels: Levels, successes: Sequence[float], capacities_hz: Sequence[float]
 ) -> float:
     """The least root latency when each node splits its attempts as its two links need."""
     if min(successes) <= 0 or min(capacities_hz) <= 0:
         return math.inf
     # At root latency T a link makes need / (T - offset) attempts a second.
     links = [(0.0, 0.0)]
-    for depth, success in zip(leaf_depths, successes, strict=True):
-        scale, offset = level(hardware, depth)
+    for (scale, offset), success in zip(levels.links, successes, strict=True):
         links.append((offset, scale / success))
     links.append((0.0, 0.0))
     latency_s = 0.0
@@ -70,9 +84,3 @@ def oldest_age(leaf_depths: tuple[int, ...], waits_s: Sequence[float]) -> float:
         as_first[vertex.first] += wait_s
         as_last[vertex.last] += wait_s
     return max(*as_first, *as_last)
-
-
-def waiting_age(hardware: Hardware, leaf_depths: tuple[int, ...], root_latency_s: float) -> float:
-    """The largest expected age. Half the time a pair is the early one, and waits a latency."""
-    waits_s = [latency_at(hardware, root_latency_s, k) / 2 for k in range(max(leaf_depths) + 1)]
-    return oldest_age(leaf_depths, [waits_s[vertex.depth] for vertex in vertices(leaf_depths)])

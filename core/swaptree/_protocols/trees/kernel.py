@@ -1,227 +1,300 @@
 """The waiting and pipelined protocols with Bell-diagonal noise, compiled.
 
-It does what `machine` does, and tests hold the two equal. In place of messages, a
-cursor walks the tree: it goes down to any vertex that has news, and up once a vertex has done all
-that it can before the horizon. In place of a state, a pair carries the exponents of its decay.
+Each step has the name of the method in `machine`, `edges` or `sink` that it repeats, and tests hold
+the two equal. In place of messages, a cursor walks the tree: it goes down to any stage that has
+news, and up once a stage has done all that it can before the horizon. In place of a state, a pair
+carries the exponents of its three correlations, without what its outer qubits have lost in memory.
+
+Each stage has a ring in `slots` and one in `pairs`. Counters say how far each has been written
+(`freed`, `made`, `failed`) and read (`taken`, `used`, `released`).
 """
 
-import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swaptree._jit import jit
-from swaptree._model.physics import decay_rates, werner
-from swaptree._model.tree import vertices
-from swaptree._protocols import attempts
-from swaptree._protocols.compiled import Compiled, Rows
-from swaptree._protocols.installation import ROOT_WINDOW, Installation
-from swaptree._protocols.messages import Counts, LinkCount
-from swaptree._protocols.streams import stream_key
+from swaptree._jit import jit, step
+from swaptree._protocols.compiled import LINK_FIELDS, Rows, Table
+from swaptree._protocols.steps import herald, start_run, uniform, write_row
+from swaptree._protocols.trees.stages import LINK, ROUND, SWAP
 
-_VERTEX = np.dtype(
-    [(name, np.int64) for name in ("parent", "left", "right", "ring", "mask", "made", "used")]
-    + [(name, np.int64) for name in ("freed", "swaps", "expired", "settled", "relayed")]
-    + [(name, np.float64) for name in ("period_s", "hazard", "start_s", "draw", "attempts")]
-    + [("zz_hz", np.float64), ("xx_hz", np.float64), ("stream", np.uint64)]
+DELIVERY = 3  # The kind of the outlet, which is the last stage.
+STAGE = np.dtype(
+    [(name, np.int64) for name in ("kind", "parent", "left", "right", "takes", "ring", "mask")]
+    + [(name, np.int64) for name in ("freed", "taken", "made", "used", "failed", "released")]
+    + [(name, np.int64) for name in ("settled", "relayed", "patient", "fired", "expired")]
+    + [(name, np.float64) for name in ("fired_s", "delay_s", "return_s", "cutoff_s", "noise")]
+    + [(name, np.float64) for name in ("zz_hz", "xx_hz", "last_zz_hz", "last_xx_hz", "aged_s")]
+    + LINK_FIELDS
 )
-# Entry n of a vertex's ring holds when its nth slot came free, and then the pair that filled it.
-_ENTRY = np.dtype([(n, np.float64) for n in ("free_s", "time_s", "first_s", "last_s", "zz", "xx")])
-_CHUNK = 1 << 14
+SLOT = np.dtype([("free_s", np.float64), ("failed_s", np.float64)])
+PAIR = np.dtype(
+    [(name, np.float64) for name in ("time_s", "expiry_s", "first_s", "last_s", "xx", "yy", "zz")]
+)
+TREE = np.dtype(
+    [(name, np.float64) for name in ("swap_success", "max_age_s", "start_s", "max_rate_hz")]
+    + [(name, np.int64) for name in ("waiting", "newest", "in_order", "held", "root_slots")]
+)
+
+
+@step
+def _at(stage: np.void, count: int) -> int:
+    return np.uint64(stage["ring"] + (count & stage["mask"]))  # type: ignore[return-value]
+
+
+@step
+def _restart(stage: np.void, slots: Table, time_s: float) -> None:
+    slots[_at(stage, stage["freed"])]["free_s"] = time_s
+    stage["freed"] += 1
+    stage["settled"] = 0
+
+
+@step
+def _emit(
+    tree: np.void, stage: np.void, pairs: Table, time_s: float, first_s: float, last_s: float
+) -> np.void:
+    """A new pair in its place among those that wait. The caller gives it a state."""
+    place = stage["made"]
+    stage["made"] += 1
+    if stage["patient"]:
+        while place > stage["used"] and pairs[_at(stage, place - 1)]["time_s"] > time_s:
+            pairs[_at(stage, place)] = pairs[_at(stage, place - 1)]
+            place -= 1
+    pair: np.void = pairs[_at(stage, place)]
+    pair["time_s"], pair["first_s"], pair["last_s"] = time_s, first_s, last_s
+    pair["expiry_s"] = min(min(first_s, last_s) + tree["max_age_s"], time_s + stage["cutoff_s"])
+    return pair
+
+
+@step
+def _herald(tree: np.void, link: np.void, lane: np.void, pairs: Table, horizon_s: float) -> None:
+    if herald(link, lane, horizon_s):
+        born_s = lane["start_s"] - link["trip_s"]
+        pair = _emit(tree, link, pairs, lane["start_s"], born_s, born_s)
+        pair["xx"] = pair["yy"] = pair["zz"] = link["noise"]
+
+
+@step
+def _link_step(
+    tree: np.void, link: np.void, slots: Table, pairs: Table, lanes: Table, horizon_s: float
+) -> None:
+    first, end = np.uint64(link["lane"]), np.uint64(link["lane"] + link["lanes"])
+    if link["taken"] > link["heralds"]:
+        for index in range(first, end):
+            if lanes[index]["draw"] >= 0:
+                _herald(tree, link, lanes[index], pairs, horizon_s)
+    while link["taken"] < link["freed"] and link["taken"] - link["heralds"] < link["lanes"]:
+        lane = lanes[first]
+        for index in range(first + np.uint64(1), end):
+            other = lanes[index]
+            if lane["draw"] >= 0 or (other["draw"] < 0 and other["start_s"] < lane["start_s"]):
+                lane = other
+        start_run(link, lane, slots[_at(link, link["taken"])]["free_s"])
+        link["taken"] += 1
+        _herald(tree, link, lane, pairs, horizon_s)
+
+
+@step
+def _earliest_s(child: np.void, pairs: Table, count: int) -> float:
+    if child["made"] - child["used"] < count:
+        return math.inf
+    return float(pairs[_at(child, child["used"] + count - 1)]["time_s"])
+
+
+@step
+def _loss_s(child: np.void, slots: Table, pairs: Table) -> float:
+    if not child["patient"]:
+        waits = child["used"] < child["made"]
+        return float(pairs[_at(child, child["used"])]["expiry_s"]) if waits else math.inf
+    loss_s = math.inf
+    if child["released"] < child["failed"]:
+        loss_s = slots[_at(child, child["released"])]["failed_s"]
+    for place in range(child["used"], child["made"]):
+        loss_s = min(loss_s, pairs[_at(child, place)]["expiry_s"])
+    return loss_s
+
+
+@step
+def _remove(child: np.void, pairs: Table, place: int) -> np.void:
+    """Take a pair out of the queue. It can be read until the child next makes one."""
+    head = child["used"]
+    if place > head:
+        pairs[-1] = pairs[_at(child, place)]
+        for later in range(place, head, -1):
+            pairs[_at(child, later)] = pairs[_at(child, later - 1)]
+        pairs[_at(child, head)] = pairs[-1]
+    child["used"] += 1
+    pair: np.void = pairs[_at(child, head)]
+    return pair
+
+
+@step
+def _release(child: np.void, slots: Table, pairs: Table, loss_s: float) -> None:
+    failure = slots[_at(child, child["released"])]
+    if child["released"] < child["failed"] and failure["failed_s"] == loss_s:
+        child["released"] += 1
+        _restart(child, slots, loss_s + child["delay_s"])
+        return
+    place = child["used"]
+    while pairs[_at(child, place)]["expiry_s"] != loss_s:
+        place += 1
+    child["expired"] += 1
+    _restart(child, slots, max(loss_s + child["return_s"], _remove(child, pairs, place)["time_s"]))
+
+
+@step
+def _take(child: np.void, pairs: Table, time_s: float, newest: bool) -> np.void:
+    place = child["used"]
+    while newest and place + 1 < child["made"] and pairs[_at(child, place + 1)]["time_s"] <= time_s:
+        place += 1
+    return _remove(child, pairs, place)
+
+
+@step
+def _stored(stage: np.void, pair: np.void, time_s: float) -> tuple[float, float]:
+    """What a pair's two qubits have added to the exponents of XX and ZZ by `time_s`."""
+    first_s, last_s = time_s - pair["first_s"], time_s - pair["last_s"]
+    xx = stage["xx_hz"] * first_s + stage["last_xx_hz"] * last_s
+    return xx, stage["zz_hz"] * first_s + stage["last_zz_hz"] * last_s
+
+
+@step
+def _state_at(stage: np.void, pair: np.void, time_s: float) -> tuple[float, float, float]:
+    """The three correlations, after the noise of the stage that takes the pair."""
+    xx, zz = _stored(stage, pair, time_s)
+    xx, zz = xx + stage["noise"], zz + stage["noise"]
+    return math.exp(-pair["xx"] - xx), math.exp(-pair["yy"] - xx), math.exp(-pair["zz"] - zz)
+
+
+@step
+def _fire_swap(
+    tree: np.void, stage: np.void, left: np.void, right: np.void, slots: Table, pairs: Table
+) -> None:
+    fire_s = stage["fired_s"]
+    a, b = _take(left, pairs, fire_s, tree["newest"]), _take(right, pairs, fire_s, tree["newest"])
+    known_s = fire_s + stage["delay_s"]
+    succeeded = uniform(stage) < tree["swap_success"]
+    if not (succeeded and tree["waiting"]):
+        _restart(left, slots, known_s)
+        _restart(right, slots, known_s)
+    if succeeded:
+        stage["taken"] += 1
+        pair = _emit(tree, stage, pairs, known_s, a["first_s"], b["last_s"])
+        stored_s = (fire_s - a["last_s"]) + (fire_s - b["first_s"])
+        xx = stage["noise"] + stage["xx_hz"] * stored_s
+        pair["xx"], pair["yy"] = a["xx"] + b["xx"] + xx, a["yy"] + b["yy"] + xx
+        pair["zz"] = a["zz"] + b["zz"] + stage["noise"] + stage["zz_hz"] * stored_s
+
+
+@step
+def _fire_round(tree: np.void, stage: np.void, child: np.void, slots: Table, pairs: Table) -> None:
+    fire_s = stage["fired_s"]
+    a, b = _take(child, pairs, fire_s, tree["newest"]), _take(child, pairs, fire_s, tree["newest"])
+    kept, known_s = a if tree["newest"] else b, fire_s + stage["delay_s"]
+    _restart(child, slots, known_s)
+    _restart(child, slots, known_s)
+    (xx_a, yy_a, zz_a), (xx_b, yy_b, zz_b) = (
+        _state_at(stage, a, fire_s),
+        _state_at(stage, b, fire_s),
+    )
+    agreeing = 1 + yy_a * yy_b  # Twice the chance of success.
+    stage["taken"] += 1
+    if uniform(stage) >= agreeing / 2:
+        slots[_at(stage, stage["failed"])]["failed_s"] = fire_s
+        stage["failed"] += 1
+        return
+    pair = _emit(tree, stage, pairs, known_s, kept["first_s"], kept["last_s"])
+    xx, zz = _stored(stage, pair, fire_s)  # Already in the state, so it must not count twice.
+    pair["xx"] = -math.log((xx_a * xx_b + zz_a * zz_b) / agreeing) - xx
+    pair["yy"] = -math.log((xx_a * zz_b + zz_a * xx_b) / agreeing) - xx
+    pair["zz"] = -math.log((yy_a + yy_b) / agreeing) - zz
+
+
+@step
+def _fire_outlet(
+    tree: np.void, stage: np.void, root: np.void, slots: Table, pairs: Table, rows: Rows, count: int
+) -> None:
+    time_s = stage["fired_s"]
+    pair = _take(root, pairs, time_s, False)
+    xx, yy, zz = _state_at(stage, pair, time_s)
+    write_row(rows, count, time_s, xx, yy, zz)
+    stage["aged_s"] += time_s - min(pair["first_s"], pair["last_s"])
+    due_s = tree["start_s"] + (stage["fired"] + tree["root_slots"] - 1) / tree["max_rate_hz"]
+    _restart(root, slots, max(time_s if tree["held"] else 0.0, due_s))
+
+
+@step
+def _slot_s(tree: np.void, stage: np.void, slots: Table) -> float:
+    if stage["kind"] == DELIVERY:
+        return 0.0
+    free_s: float = slots[_at(stage, stage["taken"])]["free_s"]
+    return max(free_s, float(stage["fired_s"])) if tree["in_order"] else free_s
+
+
+@step
+def _consumer_step(
+    tree: np.void,
+    stage: np.void,
+    left: np.void,
+    right: np.void,
+    slots: Table,
+    pairs: Table,
+    horizon_s: float,
+) -> bool:
+    """Release the next lost slot, or find that the stage fires, or that it has settled.
+
+    Returns whether it fires, which it then does at its `fired_s`.
+    """
+    if stage["taken"] < stage["freed"]:
+        ready_s = max(_earliest_s(left, pairs, stage["takes"]), _earliest_s(right, pairs, 1))
+        fire_s = max(_slot_s(tree, stage, slots), ready_s)
+        left_s, right_s = _loss_s(left, slots, pairs), _loss_s(right, slots, pairs)
+        if min(left_s, right_s) <= min(fire_s, horizon_s):
+            _release(right if right_s < left_s else left, slots, pairs, min(left_s, right_s))
+            return False
+        if fire_s <= horizon_s:
+            stage["fired_s"] = fire_s
+            stage["fired"] += 1
+            return True
+    stage["settled"] = 1
+    return False
 
 
 @jit
-def _uniform(vertex: np.void) -> float:
-    z = vertex["stream"] + np.uint64(0x9E3779B97F4A7C15)
-    vertex["stream"] = z
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53)
-
-
-@jit
-def _restart(vertex: np.void, entry: np.void, time_s: float) -> None:
-    entry["free_s"] = time_s
-    vertex["freed"] += 1
-    vertex["settled"] = 0
-
-
-@jit
-def _advance(
-    tree: NDArray[np.void],
-    rings: NDArray[np.void],
-    figures: tuple[float, ...],
-    waiting: bool,
+def advance(
+    trees: Table,
+    stages: Table,
+    slots: Table,
+    pairs: Table,
+    lanes: Table,
     horizon_s: float,
     rows: Rows,
 ) -> int:
     """Run up to the horizon, or until `rows` is full. Returns the rows filled."""
-    swap_success, delay_s, latency_s, max_age_s, start_s, max_rate_hz = figures[:6]
-    correlation, first_zz, first_xx, last_zz, last_xx = figures[6:]
-    index = count = 0
-    while True:
-        if index < 0:  # The sink.
-            root = tree[0]
-            pair = rings[root["ring"] + (root["used"] & root["mask"])]
-            time_s = pair["time_s"]
-            if root["used"] == root["made"] or time_s > horizon_s or count == len(rows):
-                return count
-            root["used"] += 1
-            expiry_s = min(pair["first_s"], pair["last_s"]) + max_age_s
-            if expiry_s <= time_s:
-                root["expired"] += 1
-                free_s = max(expiry_s + latency_s, time_s)
+    tree, index, count = trees[0], len(stages) - 1, 0
+    while index >= 0 and count < len(rows):
+        stage = stages[index]
+        # A stage with one child has it on both sides.
+        left, right = stages[np.uint64(stage["left"])], stages[np.uint64(stage["right"])]
+        if tree["waiting"] and stage["relayed"] < stage["freed"]:
+            stage["relayed"] += 1
+            _restart(left, slots, slots[_at(stage, 0)]["free_s"])
+            _restart(right, slots, slots[_at(stage, 0)]["free_s"])
+        if not (left["settled"] and right["settled"]):
+            below = stage["right"] if left["settled"] else stage["left"]
+            child = stages[np.uint64(below)]
+            if child["kind"] == LINK:
+                _link_step(tree, child, slots, pairs, lanes, horizon_s)
+                child["settled"] = 1
             else:
-                first_s, last_s = time_s - pair["first_s"], time_s - pair["last_s"]
-                zz = correlation * math.exp(-pair["zz"] - first_zz * first_s - last_zz * last_s)
-                xx = correlation * math.exp(-pair["xx"] - first_xx * first_s - last_xx * last_s)
-                rows[count, 0], rows[count, 1] = time_s, (1 + zz + 2 * xx) / 4
-                rows[count, 2], rows[count, 3] = (1 - zz) / 2, (1 - xx) / 2
-                count += 1
-                due_s = start_s + (root["used"] - root["expired"]) / max_rate_hz
-                free_s = max(time_s if waiting else 0.0, due_s)
-            _restart(root, rings[root["ring"] + (root["freed"] & root["mask"])], free_s)
-            index = 0
-            continue
-        vertex = tree[index]
-        out = rings[vertex["ring"] + (vertex["made"] & vertex["mask"])]
-        has_slot = vertex["made"] < vertex["freed"]
-        if vertex["left"] < 0:
-            if has_slot:
-                if vertex["draw"] < 0:
-                    vertex["start_s"] = max(vertex["start_s"], out["free_s"])
-                    vertex["draw"] = -math.log(1.0 - _uniform(vertex))
-                needed = np.floor(vertex["draw"] / vertex["hazard"]) + 1.0
-                herald_s = vertex["start_s"] + needed * vertex["period_s"]
-                if herald_s <= horizon_s:
-                    vertex["attempts"] += needed
-                    vertex["start_s"], vertex["draw"] = herald_s, -1.0
-                    out["time_s"] = out["first_s"] = out["last_s"] = herald_s
-                    vertex["made"] += 1
-                    if vertex["made"] < vertex["freed"]:
-                        continue
-            vertex["settled"] = 1
-            index = vertex["parent"]
-            continue
-        left, right = tree[vertex["left"]], tree[vertex["right"]]
-        left_slot = rings[left["ring"] + (left["freed"] & left["mask"])]
-        right_slot = rings[right["ring"] + (right["freed"] & right["mask"])]
-        if waiting and vertex["relayed"] < vertex["freed"]:
-            vertex["relayed"] += 1
-            _restart(left, left_slot, out["free_s"])
-            _restart(right, right_slot, out["free_s"])
-        if not left["settled"]:
-            index = vertex["left"]
-            continue
-        if not right["settled"]:
-            index = vertex["right"]
-            continue
-        if has_slot:
-            a = rings[left["ring"] + (left["used"] & left["mask"])]
-            b = rings[right["ring"] + (right["used"] & right["mask"])]
-            has_a, has_b = left["used"] < left["made"], right["used"] < right["made"]
-            fire_s = max(out["free_s"], a["time_s"], b["time_s"]) if has_a and has_b else math.inf
-            known_s = min(fire_s, horizon_s)
-            expiry_s = min(a["first_s"], a["last_s"]) + max_age_s
-            if has_a and expiry_s <= known_s:
-                left["used"] += 1
-                left["expired"] += 1
-                _restart(left, left_slot, max(expiry_s + latency_s, a["time_s"]))
-                continue
-            expiry_s = min(b["first_s"], b["last_s"]) + max_age_s
-            if has_b and expiry_s <= known_s:
-                right["used"] += 1
-                right["expired"] += 1
-                _restart(right, right_slot, max(expiry_s + latency_s, b["time_s"]))
-                continue
-            if fire_s <= horizon_s:
-                left["used"] += 1
-                right["used"] += 1
-                vertex["swaps"] += 1
-                succeeded = _uniform(vertex) < swap_success
-                if succeeded:
-                    stored_s = (fire_s - a["last_s"]) + (fire_s - b["first_s"])
-                    out["time_s"] = fire_s + delay_s
-                    out["first_s"], out["last_s"] = a["first_s"], b["last_s"]
-                    out["zz"] = a["zz"] + b["zz"] + vertex["zz_hz"] * stored_s
-                    out["xx"] = a["xx"] + b["xx"] + vertex["xx_hz"] * stored_s
-                    vertex["made"] += 1
-                if not (succeeded and waiting):
-                    _restart(left, left_slot, fire_s + delay_s)
-                    _restart(right, right_slot, fire_s + delay_s)
-                    continue
-        vertex["settled"] = 1
-        index = vertex["parent"]
-
-
-class CompiledTree(Compiled):
-    """One waiting or pipelined tree, running from `start_s`."""
-
-    def __init__(self, job: Installation, start_s: float) -> None:
-        tree, shape = job.tree, vertices(job.tree.leaf_depths)
-        self._id, self._waiting = tree.id, tree.buffers is None
-        self._leaves = [index for index, vertex in enumerate(shape) if vertex.left < 0]
-        slots = [1] * len(shape) if tree.buffers is None else [ROOT_WINDOW, *tree.buffers]
-        self._tree = np.zeros(len(shape), _VERTEX)
-        ring = 0
-        for index, (vertex, row) in enumerate(zip(shape, self._tree, strict=True)):
-            size = 1 << (slots[index] - 1).bit_length()
-            row["parent"], row["left"], row["right"] = vertex.parent, vertex.left, vertex.right
-            row["ring"], row["mask"], ring = ring, size - 1, ring + size
-            row["freed"] = 0 if self._waiting and index else slots[index]
-            row["stream"], row["draw"] = stream_key(job.seed, tree.id, index), -1.0
-            if vertex.left < 0:
-                row["period_s"] = 1 / tree.attempt_rates_hz[vertex.first]
-                row["hazard"] = attempts.hazard(job.successes[vertex.first])
-            else:
-                row["zz_hz"], row["xx_hz"] = decay_rates(job.noises[vertex.middle])
-        self._rings = np.zeros(ring, _ENTRY)
-        self._rings["free_s"] = start_s
-        hardware = job.hardware
-        figures = (
-            *(hardware.swap_success, hardware.delay_s, hardware.classical_latency_s),
-            *(job.max_age_s, start_s, tree.max_rate_hz or math.inf),
-            werner(job.link_fidelities, job.swap_depolarizing[1:-1]),
-            *decay_rates(job.noises[0]),
-            *decay_rates(job.noises[-1]),
-        )
-        self._figures = tuple(map(float, figures))
-
-    def advance(self, horizon_s: float) -> Rows:
-        self._tree["settled"] = 0
-        chunks = []
-        while True:
-            rows = np.empty((_CHUNK, 4))
-            count = _advance(self._tree, self._rings, self._figures, self._waiting, horizon_s, rows)
-            chunks.append(rows[:count])
-            if count < _CHUNK:
-                return np.concatenate(chunks)
-
-    def _run(self, link: int) -> tuple[np.void, tuple[float, float, float, float]]:
-        row = self._tree[self._leaves[link]]
-        return row, (row["start_s"], row["period_s"], row["draw"], row["hazard"])
-
-    def retune(self, time_s: float, link: int, success: float) -> None:
-        row, run = self._run(link)
-        if row["draw"] >= 0:
-            failed, row["start_s"], row["draw"] = attempts.resumed(time_s, *run)
-            row["attempts"] += failed
-        row["hazard"] = attempts.hazard(success)
-
-    def counts(self, time_s: float) -> Counts:
-        links = []
-        for link in range(len(self._leaves)):
-            row, run = self._run(link)
-            failed = attempts.failures_by(time_s, *run) if row["draw"] >= 0 else 0.0
-            links.append(LinkCount(link, float(row["attempts"] + failed), int(row["made"])))
-        swaps, expired = (int(self._tree[name].sum()) for name in ("swaps", "expired"))
-        return Counts(self._id, sum(link.pairs for link in links), swaps, expired, tuple(links))
-
-
-@functools.cache
-def prepare() -> None:
-    """Compile the kernel, or load it from the cache."""
-    idle = np.zeros(1, _VERTEX)
-    idle["parent"] = idle["left"] = -1
-    _advance(idle, np.zeros(1, _ENTRY), (0.0,) * 11, True, 0.0, np.empty((0, 4)))
+                index = below
+        elif not _consumer_step(tree, stage, left, right, slots, pairs, horizon_s):
+            index = stage["parent"] if stage["settled"] else index
+        elif stage["kind"] == SWAP:
+            _fire_swap(tree, stage, left, right, slots, pairs)
+        elif stage["kind"] == ROUND:
+            _fire_round(tree, stage, left, slots, pairs)
+        else:
+            _fire_outlet(tree, stage, left, slots, pairs, rows, count)
+            count += 1
+    return count

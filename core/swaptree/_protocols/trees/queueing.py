@@ -8,8 +8,9 @@ counts as `swap_success` of a slot for each of theirs.
 import math
 from collections.abc import Sequence
 
-from swaptree._model.records import Hardware
 from swaptree._model.tree import vertices
+from swaptree._protocols.installation import Installation
+from swaptree._protocols.sharing import lane_rate_hz, lanes_needed
 from swaptree._protocols.trees.formulas import oldest_age
 
 _Flow = tuple[float, float]  # Pairs a second if never blocked, and the slots that it seems to have.
@@ -18,22 +19,17 @@ _Flow = tuple[float, float]  # Pairs a second if never blocked, and the slots th
 class Pipeline:
     """One tree's buffers, by pre-order index, with the estimate kept up to date."""
 
-    def __init__(
-        self,
-        hardware: Hardware,
-        leaf_depths: tuple[int, ...],
-        link_rates_hz: Sequence[float],
-        buffers: Sequence[int],
-    ) -> None:
-        self._hardware = hardware
-        self._leaf_depths = leaf_depths
-        self.shape = vertices(leaf_depths)
+    def __init__(self, job: Installation, buffers: Sequence[int]) -> None:
+        """The tree's attempt rates are those that its links get once they have the lanes."""
+        self._job, self._hardware, self._leaf_depths = job, job.hardware, job.tree.leaf_depths
+        self.shape = vertices(self._leaf_depths)
+        self._delays_s = [job.swap_delay_s(*vertex[:3]) for vertex in self.shape]
         self.slots = [0, *buffers]
         self._flows: dict[int, _Flow] = {}
         for index in reversed(range(len(self.shape))):
             vertex = self.shape[index]
             if vertex.left < 0:
-                self._flows[index] = (link_rates_hz[vertex.first], self.slots[index])
+                self._flows[index] = self._link(vertex.first, self.slots[index])
             else:
                 self._flows[index] = self._join(index, {})
 
@@ -52,9 +48,17 @@ class Pipeline:
     def _after(self, index: int, slots: int) -> dict[int, _Flow]:
         rate_hz, room = self._flows[index]
         changed = {index: (rate_hz, room + slots)}
+        if self.shape[index].left < 0:
+            changed[index] = self._link(self.shape[index].first, self.slots[index] + slots)
         while (index := self.shape[index].parent) >= 0:
             changed[index] = self._join(index, changed)
         return changed
+
+    def _link(self, link: int, slots: int) -> _Flow:
+        job, most_hz = self._job, self._job.tree.attempt_rates_hz[link]
+        lanes = min(slots, lanes_needed(most_hz, job.trips_s[link]))
+        rate_hz = job.successes[link] * min(most_hz, lanes * lane_rate_hz(job.trips_s[link]))
+        return rate_hz / (1 + rate_hz * job.handshakes_s[link] / slots), slots
 
     def _join(self, index: int, changed: dict[int, _Flow]) -> _Flow:
         vertex = self.shape[index]
@@ -66,7 +70,7 @@ class Pipeline:
         else:
             swaps_hz = slow * (1 - ratio**span) / (1 - ratio ** (span + 1))
         room, p = min(room_a, room_b), self._hardware.swap_success
-        return p / (1 / swaps_hz + self._hardware.delay_s / room), self.slots[index] + p * room
+        return p / (1 / swaps_hz + self._delays_s[index] / room), self.slots[index] + p * room
 
     def age_s(self) -> float:
         """The largest expected age. By Little's law a wait is the pairs held over their flow."""

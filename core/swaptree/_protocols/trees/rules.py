@@ -4,146 +4,210 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from swaptree._model.physics import Physics
 from swaptree._model.records import Demand, Objective
 from swaptree._model.tree import Tree, vertices
 from swaptree._protocols.edges import Vertex
-from swaptree._protocols.installation import Installation
+from swaptree._protocols.installation import Installation, installation
 from swaptree._protocols.messages import Message
 from swaptree._protocols.room import Room
 from swaptree._protocols.rules import Box, Layout, Picture, Rules
-from swaptree._protocols.trees import building, formulas, machine
-from swaptree._protocols.trees.slots import memories_by_node
+from swaptree._protocols.sharing import halves_hz, within_light
+from swaptree._protocols.sink import Top
+from swaptree._protocols.trees import (
+    buffers,
+    building,
+    fidelity,
+    form,
+    formulas,
+    machine,
+    prediction,
+    stages,
+)
 
 if TYPE_CHECKING:
     from swaptree._protocols.compiled import Compiled
 
 
+_MACHINES = {stages.LINK: machine.Link, stages.SWAP: machine.Swap, stages.ROUND: machine.Round}
+_DESIGN = ("max_rate_hz", "lanes", "order", "cutoffs_s", "rounds")
+
+
 class _Trees(Rules):
+    takes = _DESIGN
+
+    def malformed(self, tree: Tree) -> str | None:
+        return form.malformed(tree)
+
     def memories(self, tree: Tree) -> list[int]:
-        return memories_by_node(tuple(tree.leaf_depths), tree.buffers)
+        return stages.memories_by_node(tree)
 
     def estimate(self, job: Installation) -> tuple[float, float]:
-        return building.estimate(job)
+        return prediction.estimate(job)
+
+    def assessed(self, job: Installation) -> Tree:
+        return prediction.assessed(job) if self.is_sampled(job.tree) else building.assessed(job)
+
+    def sampled(self, job: Installation, pairs: int, seed: int) -> Tree:
+        return prediction.sampled(job, pairs, seed)
 
     def least_age_s(self, job: Installation) -> float:
-        return max(job.tree.leaf_depths[0], job.tree.leaf_depths[-1]) * job.hardware.delay_s
+        swaps = [vertex[:3] for vertex in vertices(job.tree.leaf_depths) if vertex.left >= 0]
+        first_s = sum(job.swap_delay_s(*swap) for swap in swaps if swap[0] == 0)
+        return max(first_s, sum(job.swap_delay_s(*s) for s in swaps if s[2] == len(job.successes)))
 
     def retimed(self, network: Room, tree: Tree, rate_hz: float) -> Tree:
+        if self.is_sampled(tree):
+            return self.assessed(installation(network, replace(tree, max_rate_hz=rate_hz)))
         return building.retimed(network, tree, rate_hz)
 
     def slowest_rate_hz(self, network: Room, tree: Tree, min_fidelity: float | None) -> float:
-        if len(tree.path) == 2:
+        if len(tree.path) == 2 or not prediction.is_plain(tree):
             return super().slowest_rate_hz(network, tree, min_fidelity)
         return building.slowest_rate(network, tree, min_fidelity)
 
     def layout(self, job: Installation) -> Layout:
-        """A swap runs at the node that makes it. A link runs at the end that does not swap its
-        pair next, and heralds to the other."""
-        path, layout = job.tree.path, {}
-        shape = vertices(job.tree.leaf_depths)
-        for index, vertex in enumerate(shape):
-            if vertex.left >= 0:
-                position = vertex.middle
-            elif index > 0 and shape[vertex.parent].left == index:
-                position = vertex.first
-            else:
-                position = vertex.last
-            layout[index] = (path[position], vertex.parent)
-        return layout
+        table = stages.stages(job.tree)
+        return {i: (job.tree.path[stage.position], stage.parent) for i, stage in enumerate(table)}
+
+    def top(self, job: Installation) -> Top:
+        return stages.top(job.tree)
 
     def vertex(
         self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> Vertex:
-        kind = machine.Link if vertices(job.tree.leaf_depths)[index].left < 0 else machine.Swap
-        return kind(job, index, physics, outbox)
+        return _MACHINES[stages.stages(job.tree)[index].kind](job, index, physics, outbox)
 
     def compiled(self) -> type[Compiled]:
-        from swaptree._protocols.trees import kernel
+        from swaptree._protocols.trees import compiled
 
-        kernel.prepare()
-        return kernel.CompiledTree
+        compiled.prepare()
+        return compiled.CompiledTree
 
     def _boxes(self, job: Installation, swaps_hz: Sequence[float]) -> list[Box]:
-        """`swaps_hz` is the rate of a swap, by its depth."""
-        boxes, links_hz = [], job.link_rates_hz
-        for vertex, slots in zip(
-            vertices(job.tree.leaf_depths),
-            (0, *(job.tree.buffers or ()), *[0] * 8192),
-            strict=False,
-        ):
-            is_link = vertex.left < 0 < vertex.depth
-            rate_hz = links_hz[vertex.first] if is_link else swaps_hz[vertex.depth]
-            box = Box(vertex.first, vertex.middle, vertex.last, vertex.parent, rate_hz)
-            boxes.append(
-                box._replace(words=(f"buffer {slots}",), mark=f"[{slots}]") if slots else box
-            )
+        tree, boxes, links_hz = job.tree, [], job.link_rates_hz
+        for index, vertex in enumerate(vertices(tree.leaf_depths)):
+            is_link = vertex.left < 0
+            notes = _notes(tree, index, self.lanes(tree)[vertex.first] if is_link else 1)
+            rate_hz = links_hz[vertex.first] if is_link and index else swaps_hz[index]
+            words, marks = tuple(notes), "\n".join(notes.values())
+            boxes.append(Box(*vertex[:3], vertex.parent, rate_hz, words, marks))
         return boxes
 
 
+def _notes(tree: Tree, index: int, lanes: int) -> dict[str, str]:
+    """What is set at one vertex, in words and as a mark."""
+    notes, fed = {}, stages.rounds_of(tree)[index]
+    if lanes > 1:
+        notes[f"{lanes} lanes"] = f"{lanes} lanes"
+    kept = tree.buffers[index - 1 : index] if tree.buffers and index else ()
+    words = [f"{slots} slots into a round" for slots in fed] + [f"buffer {n}" for n in kept]
+    if words:
+        notes[", ".join(words)] = f"[{'>'.join(map(str, (*fed, *kept)))}{'>' * (not kept)}]"
+    if tree.cutoffs_s and (cutoff_s := tree.cutoffs_s[index]):
+        notes[f"cutoff {cutoff_s:.3g} s"] = f"\u2264{1e3 * cutoff_s:.3g} ms"
+    return notes
+
+
 class Waiting(_Trees):
-    takes = ("max_rate_hz",)
     held_by_source = True
 
-    def assessed(self, job: Installation) -> Tree:
-        return building.assessed(job)
+    def completed(self, network: Room, tree: Tree) -> Tree:
+        lit = network.hardware.light_speed_km_s is not None  # Beyond the paper's formula.
+        lanes = tree.lanes or ((1,) * len(tree.leaf_depths) if lit else None)
+        return replace(super().completed(network, tree), lanes=lanes)
 
-    def fastest(self, network: Room, tree: Tree, leaf_depths: Sequence[int] | None) -> Tree:
+    def is_sampled(self, tree: Tree) -> bool:
+        return not prediction.is_plain(tree)
+
+    def most_rate_hz(self, job: Installation) -> float:
+        """Under light, the formula with no delay at all, which is what the LP's bound counts."""
+        if not any(job.flights_s):
+            return super().most_rate_hz(job)
+        links = zip(job.link_rates_hz, job.tree.leaf_depths, strict=True)
+        return min(rate_hz / formulas.level(job.hardware, depth)[0] for rate_hz, depth in links)
+
+    def may_be_far_off(self, job: Installation) -> bool:
+        """The formula leaves out expiry, and takes every wait to be exponential."""
+        tree = job.tree
+        if self.is_sampled(tree) or tree.max_rate_hz or not tree.rate_hz:
+            return False
+        ratio = fidelity.waiting_moments(job)[0] * tree.rate_hz
+        return (
+            abs(ratio - 1) > (0.05 if any(job.flights_s) else 0.075)
+            or tree.age_s + self.least_age_s(job) > job.max_age_s / 5
+        )
+
+    def fastest(self, network: Room, tree: Tree, leaf_depths: Sequence[int] | None) -> Tree | None:
+        if self.is_sampled(tree):
+            return None
         return building.waiting_tree(network, tree.path, leaf_depths, None)
 
     def unthrottled(self, network: Room, tree: Tree) -> Tree:
-        return building.unthrottled(network, tree)
-
-    def lockstep(self, job: Installation) -> bool:
-        return True
+        return tree if self.is_sampled(tree) else building.unthrottled(network, tree)
 
     def picture(self, job: Installation) -> Picture:
-        tree, depths = job.tree, range(1, max(job.tree.leaf_depths))
-        below = [1 / formulas.latency_at(job.hardware, 1 / tree.rate_hz, k) for k in depths]
-        return Picture(self._boxes(job, [tree.rate_hz, *below]))
+        levels = formulas.Levels(job)
+        latencies_s = levels.latencies_s(
+            max(1 / job.tree.rate_hz, levels.root_latency_s(job.link_rates_hz))
+        )
+        return Picture(self._boxes(job, [job.tree.rate_hz, *(1 / s for s in latencies_s[1:])]))
 
 
 class Pipelined(_Trees):
     needs = ("buffers",)
 
-    def malformed(self, tree: Tree) -> str | None:
-        count, buffers = 2 * len(tree.leaf_depths) - 2, tree.buffers or ()
-        if len(buffers) != count or min(buffers, default=0) < 1:
-            return f"it needs {count} buffers of at least 1, and at least two links"
-        return None
+    def is_first_format(self, tree: Tree) -> bool:
+        return prediction.is_plain(tree) and len(tree.path) > 2 and tree.max_rate_hz is None
 
-    def assessed(self, job: Installation) -> Tree:
-        from swaptree._protocols.trees.buffers import sampled
-
-        return sampled(job)
+    def completed(self, network: Room, tree: Tree) -> Tree:
+        given_hz, links = tree.attempt_rates_hz, len(tree.leaf_depths)
+        rates_hz = given_hz or tuple(halves_hz(list(map(network.attempt_rate_hz, tree.path))))
+        tree, ones = replace(tree, attempt_rates_hz=rates_hz), (1,) * (2 * links - 2)
+        least = replace(tree, buffers=tree.buffers or ones, lanes=None)
+        if len(rates_hz) != links or form.malformed(least):
+            return least
+        if tree.buffers is None:
+            flowing = links > 1 and min(installation(network, tree).link_rates_hz) > 1e-50
+            tree = buffers.filled(network, tree) if flowing else replace(tree, buffers=ones)
+        if tree.lanes is None:
+            most = max(min(map(network.memories, tree.path)), 1) if links == 1 else float("inf")
+            tree = buffers.with_lanes(network, tree, most)
+        if given_hz or len(tree.lanes or rates_hz) != links:
+            return replace(tree, attempt_rates_hz=rates_hz)
+        return replace(
+            tree, attempt_rates_hz=within_light(network, tree.path, rates_hz, tree.lanes)
+        )
 
     def is_sampled(self, tree: Tree) -> bool:
         return True
 
-    def most_rate_hz(self, job: Installation) -> float:
-        """What unlimited buffers could give, plus the noise of a sample."""
-        flows = zip(job.link_rates_hz, job.tree.leaf_depths, strict=True)
-        return 1.25 * min(rate * job.hardware.swap_success**depth for rate, depth in flows)
-
     def adopted(
         self, network: Room, demands: Sequence[Demand], trees: Sequence[Tree], objective: Objective
     ) -> list[Tree]:
-        from swaptree._protocols.trees.buffers import pipelined
-
-        return pipelined(network, demands, trees, objective)
+        return buffers.pipelined(network, demands, trees, objective)
 
     def prepare_adopting(self) -> None:
         self.compiled()
 
     def picture(self, job: Installation) -> Picture:
-        """With buffers, what counts is the flow: every swap takes a pair from each side."""
-        depths = range(max(job.tree.leaf_depths) + 1)
-        flows_hz = [job.tree.rate_hz / job.hardware.swap_success**depth for depth in depths]
-        return Picture(
-            self._boxes(job, flows_hz),
-            ", [buffer slots]",
-            "In a pipelined tree, a swap shows its mean flow, and the slots of each vertex's "
-            "buffer are in brackets.",
+        """With buffers, what counts is the flow that the pairs delivered need at each vertex."""
+        tree, rounds, flows_hz = job.tree, stages.rounds_of(job.tree), [job.tree.rate_hz]
+        for vertex in vertices(tree.leaf_depths)[1:]:
+            used = 2 ** len(rounds[vertex.parent]) / job.hardware.swap_success
+            flows_hz.append(flows_hz[vertex.parent] * used)
+        legend = (
+            "In a pipelined tree, a swap shows the flow that its deliveries need, and the slots of "
+            "each vertex's buffer are in brackets."
         )
+        if any(rounds):
+            legend += (
+                " Each > there is a round of purification, with the slots that feed it before."
+            )
+        if tree.cutoffs_s:
+            legend += " The time is the vertex's cutoff."
+        remark = ", newest first" * (tree.order == "newest") + ", [buffer slots]"
+        return Picture(self._boxes(job, flows_hz), remark, legend)

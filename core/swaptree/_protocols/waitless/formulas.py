@@ -23,3 +23,12 @@ def waitless_rate(
     """Slots a second, times the pairs on the poorest link, times the chance of every swap."""
     survival = hardware.swap_success ** (len(successes) - 1)
     return attempt_rate_hz / sublinks * sum(slot_yields(successes, sublinks)) * survival
+
+
+def survivor_yields(yields: Sequence[float], survival: float) -> list[float]:
+    """`slot_yields` for the pairs that are left when each survives with this chance."""
+    left = [0.0] * len(yields)
+    for count, (chance, more) in enumerate(zip(yields, (*yields[1:], 0.0), strict=True), 1):
+        for m, tail in enumerate(slot_yields([survival], count)):
+            left[m] += (chance - more) * tail
+    return left

@@ -3,20 +3,35 @@
 The destination draws the next slot in which every link has a pair, and how many. Each such pair
 then passes along the path to the source, and every node on the way decides its own swap. All
 those swaps carry the slot's time, so they are simultaneous in the model.
-"""
 
-from __future__ import annotations
+On a long path nearly every pair fails some swap. There the destination draws the next slot with a
+pair that survives them all, and the counts get the expected number of the others.
+"""
 
 import math
 from collections import deque
 
-from swaptree._model.physics import Physics
-from swaptree._protocols import attempts
-from swaptree._protocols.edges import Edge, Vertex
+from swaptree._model.physics import Physics, State
+from swaptree._protocols.attempts import Lanes
+from swaptree._protocols.edges import Edge, Supply, Vertex
 from swaptree._protocols.installation import Installation
-from swaptree._protocols.messages import Message, Retune
-from swaptree._protocols.streams import Stream, stream_key
-from swaptree._protocols.waitless.formulas import slot_yields
+from swaptree._protocols.messages import Message, Restart, Retune
+from swaptree._protocols.sink import ROOT_WINDOW
+from swaptree._protocols.waitless.formulas import slot_yields, survivor_yields
+
+_RARE = 1e-3  # Failed swaps are played out for pairs that survive at least this often.
+
+
+def drawn_survival(job: Installation) -> float:
+    """The chance of surviving all swaps if it is drawn with the slot, and otherwise 1."""
+    survival = job.hardware.swap_success ** (len(job.successes) - 1)
+    return max(survival, 1e-300) if survival < _RARE else 1.0
+
+
+def _heralded(job: Installation, physics: Physics, link: int) -> State:
+    """A link's pair at the end of its slot."""
+    state, trip_s = physics.create(job.link_fidelities[link]), job.trips_s[link]
+    return physics.decay(state, job.noises[link], job.noises[link + 1], trip_s) if trip_s else state
 
 
 class Slots(Vertex):
@@ -26,43 +41,40 @@ class Slots(Vertex):
         self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
         super().__init__(job, index, physics, outbox)
-        self._width = job.tree.sublinks or 1
-        self._period_s = self._width / min(job.tree.attempt_rates_hz)
+        self._width, self._survival = job.tree.sublinks or 1, drawn_survival(job)
         self._successes = list(job.successes)
-        self._yields = slot_yields(self._successes, self._width)
-        self._state = physics.create(job.link_fidelities[-1])
-        self._start_s = 0.0
-        self._draw: float | None = None
-        self._unsent = 0
+        self._yields = self._chances()
+        period_s = self._width / min(job.tree.attempt_rates_hz)
+        self._clock = Lanes(1, period_s, self._yields[0], self.stream)
+        self._state = _heralded(job, physics, index)
+        self._good_s, self._unsent = 0.0, 0
+
+    def _chances(self) -> list[float]:
+        yields = slot_yields(self._successes, self._width)
+        return survivor_yields(yields, self._survival) if self._survival < 1 else yields
 
     def step(self) -> None:
         while self.slots:
             if self._unsent:
                 self._unsent -= 1
-                time_s = self._start_s
-                self.emit(time_s, time_s, time_s, time_s, 0, self._state)
+                self.slots.popleft()
+                born_s = self._good_s - self.job.trips_s[-1]
+                self.emit(self._good_s, self._good_s, (born_s, born_s), 0, self._state)
                 continue
-            if self._draw is None:
-                self._start_s = max(self._start_s, self.slots[0])
-                self._draw = -math.log(1.0 - self.stream.uniform())
-            needed = attempts.attempts_needed(self._draw, attempts.hazard(self._yields[0]))
-            good_s = self._start_s + needed * self._period_s
-            if good_s > self.horizon_s:
-                return self.rest(good_s)
-            self._start_s, self._draw = good_s, None
+            if self._clock.has_room:
+                self._clock.start(self.slots[0])
+            if self._clock.next_herald_s > self.horizon_s:
+                return self.rest(self._clock.next_herald_s)
+            self._good_s = self._clock.herald()
             level = self.stream.uniform() * self._yields[0]
             self._unsent = sum(chance > level for chance in self._yields)
-            self.link_pairs += self._unsent * len(self._successes)
+            self.link_pairs += round(self._unsent / self._survival) * len(self._successes)
         return self.rest(math.inf)
 
     def retune(self, message: Retune) -> None:
-        if self._draw is not None:
-            hazard = attempts.hazard(self._yields[0])
-            _, self._start_s, self._draw = attempts.resumed(
-                message.horizon_s, self._start_s, self._period_s, self._draw, hazard
-            )
         self._successes[message.link] = message.success
-        self._yields = slot_yields(self._successes, self._width)
+        self._yields = self._chances()
+        self._clock.retune(message.horizon_s, self._yields[0])
 
 
 class Relay(Vertex):
@@ -72,23 +84,28 @@ class Relay(Vertex):
         self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
         super().__init__(job, index, physics, outbox)
-        self._next = Edge(self, index + 1, index + 1, len(job.successes))
+        links = len(job.successes)
+        self._next = Edge(self, Supply(index + 1, index + 1, links, ROOT_WINDOW))
         self.edges = (self._next,)
-        self._state = physics.create(job.link_fidelities[index])
-        self._outcomes = Stream(stream_key(job.seed, job.tree.id, index, "measurement"))
+        self._state = _heralded(job, physics, index)
+        self._outcomes = self.new_stream("measurement")
+        self._success, self._tries = job.hardware.swap_success, 1
+        if drawn_survival(job) < 1:
+            self._success, self._tries = 1.0, round(1 / max(self._success ** (index + 1), 1e-300))
+        self._delay_s = max(job.swap_delay_s(0, middle, links) for middle in (1, links - 1))
 
-    def freed(self, time_s: float) -> None:
-        self._next.restart(time_s)
+    def freed(self, message: Restart) -> None:
+        super().freed(message)
+        self._next.restart(message.time_s)
 
     def retune(self, message: Retune) -> None:
         self._next.retune(message.horizon_s, message.link, message.success)
 
     def step(self) -> None:
-        hardware = self.job.hardware
         while self._next.pairs:
-            pair = self._next.pairs.popleft()
-            self.swaps += 1
-            if self.stream.uniform() >= hardware.swap_success:
+            pair = self._next.pairs.pop(0)
+            self.swaps += self._tries
+            if self.stream.uniform() >= self._success:
                 self._next.restart(self.slots[0])
                 continue
             state, bits = self.physics.swap(
@@ -97,7 +114,8 @@ class Relay(Vertex):
                 self.job.swap_depolarizing[self.index + 1],
                 self._outcomes.uniform(),
             )
-            slot_s = pair.made_s
-            self.emit(slot_s + hardware.delay_s, slot_s, slot_s, slot_s, bits, state)
+            self.slots.popleft()
+            born_s = (pair.made_s - self.job.trips_s[self.index], pair.last_born_s)
+            self.emit(pair.made_s + self._delay_s, pair.made_s, born_s, bits, state)
         self._next.wake()
         self.rest(math.inf)

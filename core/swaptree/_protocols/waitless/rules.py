@@ -7,11 +7,13 @@ from dataclasses import replace
 
 from swaptree._model.physics import Physics, pair_rates
 from swaptree._model.tree import Tree, outline
-from swaptree._protocols.edges import Vertex
+from swaptree._protocols.edges import Supply, Vertex
 from swaptree._protocols.installation import Installation, installation
 from swaptree._protocols.messages import Message
 from swaptree._protocols.room import Room
-from swaptree._protocols.rules import Layout, Picture, Rules, flat_boxes
+from swaptree._protocols.rules import Layout, Picture, Rules, chain_layout, flat_boxes
+from swaptree._protocols.sharing import lane_rate_hz
+from swaptree._protocols.sink import ROOT_WINDOW, Top
 from swaptree._protocols.waitless import formulas, machine
 
 MAX_SUBLINKS = 64
@@ -21,8 +23,12 @@ def waitless_tree(
     network: Room, path: Sequence[str], sublinks: int, attempt_rate_hz: float
 ) -> Tree:
     """See `Network.waitless_tree`."""
+    tree = outline(path, None)
+    # All links keep one beat, so the longest trip sets it.
+    trip_s = max(map(network.hardware.trip_s, network.links_on(path)))
+    attempt_rate_hz = min(attempt_rate_hz, max(sublinks, 1) * lane_rate_hz(trip_s))
     tree = replace(
-        outline(path, None),
+        tree,
         protocol="waitless",
         sublinks=sublinks,
         attempt_rates_hz=(float(attempt_rate_hz),) * (len(path) - 1),
@@ -40,21 +46,26 @@ class Waitless(Rules):
     def memories(self, tree: Tree) -> list[int]:
         return [count * (tree.sublinks or 1) for count in super().memories(tree)]
 
+    def lanes(self, tree: Tree) -> Sequence[int]:
+        return [tree.sublinks or 1] * len(tree.leaf_depths)
+
     def link_rate_hz(self, job: Installation) -> float:
         width = job.tree.sublinks or 1
         good_hz = min(job.tree.attempt_rates_hz) * sum(formulas.slot_yields(job.successes, width))
-        return good_hz / width * len(job.successes)
+        return good_hz / width * len(job.successes) * machine.drawn_survival(job)
 
     def estimate(self, job: Installation) -> tuple[float, float]:
         width, attempts_hz = job.tree.sublinks or 1, min(job.tree.attempt_rates_hz)
         rate_hz = formulas.waitless_rate(job.hardware, job.successes, width, attempts_hz)
-        return rate_hz, self.least_age_s(job)
+        return rate_hz, self.least_age_s(job) + max(job.trips_s[0], job.trips_s[-1])
 
     def assessed(self, job: Installation) -> Tree:
-        """Only the two end qubits are stored, until the outcomes of the swaps arrive."""
+        """Qubits are stored for a trip, and the two at the ends until the outcomes arrive."""
         rate_hz, age_s = self.estimate(job)
-        kept = [math.exp(-rate * age_s) for rate in pair_rates(job.noises[0], job.noises[-1])]
-        return job.predicted(rate_hz, age_s, kept)
+        stored = [(job.noises[0], job.noises[-1], self.least_age_s(job))]
+        stored += zip(job.noises, job.noises[1:], job.trips_s, strict=False)
+        lost = [sum(pair_rates(a, b)[axis] * s for a, b, s in stored) for axis in (0, 1)]
+        return job.predicted(rate_hz, age_s, [math.exp(-exponent) for exponent in lost])
 
     def retimed(self, network: Room, tree: Tree, rate_hz: float) -> Tree:
         attempts_hz = tree.attempt_rates_hz[0] * rate_hz / tree.rate_hz
@@ -62,7 +73,10 @@ class Waitless(Rules):
         return replace(other, demand=tree.demand)
 
     def layout(self, job: Installation) -> Layout:
-        return {index: (name, index - 1) for index, name in enumerate(job.tree.path[1:])}
+        return chain_layout(job)
+
+    def top(self, job: Installation) -> Top:
+        return Top(Supply(0, 0, len(job.successes), ROOT_WINDOW), held=False)
 
     def vertex(
         self, job: Installation, index: int, physics: Physics, outbox: deque[Message]

@@ -4,9 +4,7 @@ The integer program picks among the LP's columns. The nodes that then hold its a
 other prices than in the LP, so those prices give further columns, and it picks again.
 """
 
-import collections
 import functools
-import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
@@ -17,6 +15,7 @@ from swaptree_plugins._algorithms.dp import find_opt
 from swaptree_plugins._algorithms.programs.master import Column, Master, Prices
 from swaptree_plugins._algorithms.programs.pricing import TreePricing, tree_column
 from swaptree_plugins._algorithms.programs.selection import Choice, Selection, select
+from swaptree_plugins._algorithms.standing import standing, unmet
 
 _ROUNDS = 16
 _SPARE = 40  # The LP's unused columns that a round tries, after one that gained nothing.
@@ -81,7 +80,9 @@ class Repair:
             failures = 0 if found.value > 1.002 * best.value else failures + 1
             best = max(best, found, key=lambda selection: selection.value)
         plans = (self._installed(best), self._greedy)
-        return max(plans, key=lambda plan: _score(self._demands, plan, fair))
+        return max(
+            plans, key=lambda plan: standing(self._demands, plan, "fair" if fair else "total")
+        )
 
     def _further(
         self, best: Selection, pricing: TreePricing, prices: Prices, failures: int
@@ -120,29 +121,9 @@ class Repair:
             if left.allows(tree):
                 trees.append(tree)
                 left = left.after([tree])
-        return trees + iterate(left, _unmet(self._demands, trees), find_opt, exact=True)
+        return trees + iterate(left, unmet(self._demands, trees), find_opt, exact=True)
 
 
 def _at(network: Network, choice: Choice, rate_hz: float) -> Tree:
     tree = network.tree(choice.column.path, choice.column.depths, rate_hz=rate_hz)
     return replace(tree, demand=choice.fastest.demand)
-
-
-def _unmet(demands: Sequence[Demand], trees: Sequence[Tree]) -> list[Demand]:
-    unmet = []
-    for demand in demands:
-        rate_hz = sum(tree.rate_hz for tree in trees if tree.demand == demand.id)
-        if demand.max_rate_hz is None:
-            unmet.append(demand)
-        elif rate_hz < demand.max_rate_hz * (1 - 1e-4):
-            unmet.append(replace(demand, max_rate_hz=demand.max_rate_hz - rate_hz))
-    return unmet
-
-
-def _score(demands: Sequence[Demand], trees: Sequence[Tree], fair: bool) -> tuple[float, ...]:
-    rates: dict[str, float] = collections.defaultdict(float)
-    for tree in trees:
-        rates[tree.demand] += tree.rate_hz
-    levels = (rates[d.id] / d.weight for d in _unmet(demands, trees) if d.id in rates)
-    fairness = (len(rates), min(levels, default=math.inf)) if fair else ()
-    return (*fairness, sum(rates.values()))

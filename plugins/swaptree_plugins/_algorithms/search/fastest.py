@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from swaptree import Demand, Hardware, Limits, Network, Tree
 from swaptree_plugins._algorithms.search import tiling
+from swaptree_plugins._algorithms.search.widest import lanes_hz
 
 _MAX_LABELS = 1 << 22
 _MAX_TRACKED = 62  # The bits of a label.
@@ -60,7 +61,13 @@ class _Search:
         for end in (source, destination):
             capacities[end] = arrays.attempt_rate_hz[end] * (arrays.memories[end] >= 1)
         self._demand, self._halves, self._warned = demand, halves, False
-        self._graph = (arrays.offsets, arrays.targets, arrays.success, capacities)
+        self._graph = (
+            arrays.offsets,
+            arrays.targets,
+            arrays.success,
+            capacities,
+            lanes_hz(network),
+        )
         self._job = (source, destination, max_links)
         self._levels = scales, offsets = _levels(network.hardware)
         self._remaining = np.full(len(capacities), 1 << 30)

@@ -19,7 +19,8 @@ from swaptree import jit
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
-Graph = tuple[Ints, Ints, Floats, Floats]  # Row offsets, targets, success, node capacities.
+# Row offsets, targets, success, node capacities, and the attempts a second of one lane.
+Graph = tuple[Ints, Ints, Floats, Floats, Floats]
 Levels = tuple[Floats, Floats]  # `Network.level`, by depth.
 Rules = tuple[Ints, Ints, bool]  # Tracked nodes' bits, the deepest link by swap, whether it holds.
 
@@ -37,7 +38,7 @@ LABEL = np.dtype(
 @jit
 def hops_to(graph: Graph, destination: int, hops: Ints) -> float:
     """Lower `hops` to the fewest links from each node. Returns the highest rate of any link."""
-    offsets, targets, success, capacities = graph
+    offsets, targets, success, capacities, lanes_hz = graph
     queue = np.empty(len(capacities), np.int64)
     hops[destination], queue[0] = 0, destination
     head, tail, best_hz = 0, 1, 0.0
@@ -46,7 +47,7 @@ def hops_to(graph: Graph, destination: int, hops: Ints) -> float:
         head += 1
         for edge in range(offsets[node], offsets[node + 1]):
             other = targets[edge]
-            rate_hz = success[edge] * min(capacities[node], capacities[other])
+            rate_hz = success[edge] * min(capacities[node], capacities[other], lanes_hz[edge])
             best_hz = max(best_hz, rate_hz)
             if rate_hz > 0 and hops[other] > hops[node] + 1:
                 hops[other], queue[tail] = hops[node] + 1, other
@@ -78,7 +79,7 @@ def fit(
     `job` is the source, the destination and the most links. `needs_hz` is the rate that a link
     needs, by depth. `lists` starts as -1 for each node, or BUCKETS times that with ages limited.
     """
-    offsets, targets, success, capacities = graph
+    offsets, targets, success, capacities, lanes_hz = graph
     source, destination, max_links = job
     tracked, deepest, aged = rules
     narrowest = _ONE >> (len(needs_hz) - 1)
@@ -102,7 +103,7 @@ def fit(
                 continue
             last = other == destination
             room_hz = capacities[other] / 2 if halves and not last else capacities[other]
-            rate_hz = success[edge] * min(spare_hz, room_hz)
+            rate_hz = success[edge] * min(spare_hz, room_hz, lanes_hz[edge])
             for depth in range(limit, 0, -1):
                 if needs_hz[depth] > rate_hz:
                     continue
@@ -197,7 +198,8 @@ def latency(
             depth = depths[link]
             load_hz = levels[0][depth] / (latency_s - levels[1][depth]) / success[edges[link]]
             both_hz = 2 * max(before_hz, load_hz) if halves and link else before_hz + load_hz
-            fits, before_hz = fits and load_hz > 0 and both_hz <= capacities[walk[link]], load_hz
+            fits = fits and 0 < load_hz <= graph[4][edges[link]]
+            fits, before_hz = fits and both_hz <= capacities[walk[link]], load_hz
         if fits and before_hz <= capacities[walk[-1]]:
             high_s = latency_s
         else:

@@ -15,12 +15,20 @@ def shares_hz(network: Network, demand: Demand) -> NDArray[np.float64]:
     return shares
 
 
+def lanes_hz(network: Network) -> NDArray[np.float64]:
+    """For each entry of `arrays().targets`, the most attempts a second that one lane can make."""
+    with np.errstate(divide="ignore"):
+        return 1 / network.trips_s()
+
+
 def widest_paths(network: Network, demand: Demand) -> list[tuple[float, list[str]]]:
     """(rate of the slowest link, path), each with more links and a higher rate than the last."""
     arrays = network.arrays()
     source, destination = arrays.numbers[demand.source], arrays.numbers[demand.destination]
     graph = (arrays.offsets, arrays.targets, arrays.success, shares_hz(network, demand))
-    nodes, parents, rates_hz = _spread(graph, source, destination, network.limits.max_links)
+    nodes, parents, rates_hz = _spread(
+        graph, lanes_hz(network), source, destination, network.limits.max_links
+    )
     found = []
     for label in np.flatnonzero(nodes == destination).tolist():
         rate_hz, path = float(rates_hz[label]), []
@@ -34,6 +42,7 @@ def widest_paths(network: Network, demand: Demand) -> list[tuple[float, list[str
 @jit
 def _spread(
     graph: tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]],
+    most_hz: NDArray[np.float64],
     source: int,
     destination: int,
     max_links: int,
@@ -49,7 +58,8 @@ def _spread(
             node = nodes[label]
             for edge in range(offsets[node], offsets[node + 1]):
                 other = targets[edge]
-                rate_hz = min(rates_hz[label], success[edge] * min(shares[node], shares[other]))
+                attempts_hz = min(shares[node], shares[other], most_hz[edge])
+                rate_hz = min(rates_hz[label], success[edge] * attempts_hz)
                 if rate_hz <= max(best_hz[other], best_hz[destination]):
                     continue
                 if latest[other] < end:

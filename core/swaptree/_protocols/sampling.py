@@ -1,0 +1,52 @@
+"""Predicting a tree by running its compiled form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from swaptree._model.tree import Tree, at_rate, with_figures
+from swaptree._protocols.installation import Installation
+
+if TYPE_CHECKING:
+    from swaptree._protocols.compiled import Compiled, Rows
+
+PAIRS = 20_000  # For a plan's predictions, which are then good to about 1%.
+_WORK = 1500  # The link pairs that a sample may make for each pair that it aims for.
+_WARM_UP = 0.1  # The share of pairs left out, because buffers start empty.
+
+
+def unnamed(job: Installation, seed: int) -> Installation:
+    """A prediction must not depend on the tree's id, which keys its streams."""
+    return replace(job, tree=replace(job.tree, id=""), seed=seed)
+
+
+def with_rows(tree: Tree, rows: Rows, rate_hz: float, age_s: float) -> Tree:
+    fidelity, bit, phase = rows[:, 1:].mean(axis=0).tolist() if len(rows) else (0.25, 0.5, 0.5)
+    tree = with_figures(tree, rate_hz, age_s, 1 - 2 * bit, 1 - 2 * phase, fidelity)
+    return at_rate(tree, min(rate_hz, tree.max_rate_hz or math.inf))
+
+
+def sampled(tree: Tree, running: Compiled, most_hz: float, pairs: int, share: float = 1.0) -> Tree:
+    """`tree` with the figures of about `pairs` pairs, or of fewer if they cost too much.
+
+    `running` gives at most about `most_hz` rows a second, of which `share` count toward the rate.
+    """
+    import numpy as np
+
+    chunks, count, growth = [], 0, 1.0
+    horizon_s = min(pairs, 30) / most_hz
+    for _ in range(40):
+        horizon_s *= growth
+        chunks.append(running.advance(horizon_s))
+        count += len(chunks[-1])
+        growth = min(pairs / (count or 1), _WORK * pairs / (running.link_pairs or 1))
+        if growth < 1.15:
+            break
+        growth = min(growth, 8 + count)
+    rows = np.concatenate(chunks)
+    skipped = int(_WARM_UP * count)
+    span_s = horizon_s - (float(rows[skipped - 1, 0]) if skipped else 0.0)
+    rate_hz = share * (count - skipped) / span_s
+    return with_rows(tree, rows[skipped:], rate_hz, running.aged_s / (count or 1))

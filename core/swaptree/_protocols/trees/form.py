@@ -1,0 +1,33 @@
+"""What makes the fields of a waiting or pipelined tree well formed."""
+
+import math
+
+from swaptree._model.tree import Tree
+from swaptree._protocols.trees.stages import MAX_ROUNDS, raw_slots, rounds_of
+
+
+def malformed(tree: Tree) -> str | None:
+    links = len(tree.leaf_depths)
+    count = 2 * links - 1
+    if tree.order not in (None, "oldest", "newest"):
+        return "its order must be oldest or newest"
+    for name in ("cutoffs_s", "rounds"):
+        if getattr(tree, name) is not None and len(getattr(tree, name)) != count:
+            return f"it needs {count} {name}, one for each vertex with the root first"
+    if not all(s is None or 0 < s < math.inf for s in tree.cutoffs_s or ()):
+        return "its cutoffs_s must be above 0, or null"
+    if tree.lanes is not None and (len(tree.lanes) != links or min(tree.lanes) < 1):
+        return f"it needs {links} lanes of at least 1, one for each link"
+    if tree.protocol == "waiting":
+        if max(tree.lanes or (1,)) > 1 or any(rounds_of(tree)):
+            return "a waiting link has one lane and no rounds: use the pipelined protocol"
+        return None
+    if len(tree.buffers or ()) != count - 1 or min(tree.buffers or (1,)) < 1:
+        return f"it needs {count - 1} buffers of at least 1, one for each vertex but the root"
+    if any(len(fed) > MAX_ROUNDS or min(fed, default=2) < 2 for fed in rounds_of(tree)):
+        return f"a round needs at least 2 slots to feed it, and a vertex has at most {MAX_ROUNDS}"
+    for link, (lanes, slots) in enumerate(zip(tree.lanes or (), raw_slots(tree), strict=False)):
+        if lanes > slots:
+            ends = f"{tree.path[link]!r} - {tree.path[link + 1]!r}"
+            return f"its link {ends} has {lanes} lanes, and only {slots} slots for its raw pairs"
+    return None

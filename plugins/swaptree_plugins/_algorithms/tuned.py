@@ -1,0 +1,41 @@
+"""tuned: route, shape, protocol, buffers, lanes, order, cutoffs and rounds, chosen together."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import swaptree
+from swaptree_plugins._algorithms import dp
+
+
+def solve(
+    network: swaptree.Network, demands: Sequence[swaptree.Demand], objective: str, effort: float = 1
+) -> swaptree.Solution:
+    from swaptree_plugins._algorithms.tuning.planning import tuned_plan
+
+    return tuned_plan(network, demands, objective, effort)
+
+
+@functools.cache
+def prepare() -> None:
+    dp.prepare()
+    network = swaptree.load({"network": {"chain": {"links": 1}}}).network
+    for protocol in ("pipelined", "asap"):
+        network.sample(network.design(list(network.nodes), protocol=protocol), 1)
+
+
+@swaptree.hookimpl
+def swaptree_algorithms() -> list[swaptree.Algorithm]:
+    effort = swaptree.Option("effort", 1.0, "the work of the search", minimum=0.01, maximum=1000)
+    return [
+        swaptree.Algorithm(
+            "tuned",
+            "searches routes, shapes, buffers, cutoffs and purification by sampling",
+            solve=solve,
+            options=(effort,),
+            prepare=prepare,
+            objectives=("total", "fair", "key"),
+            stand_in="iter-dpa",
+        )
+    ]

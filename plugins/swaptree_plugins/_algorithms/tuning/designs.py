@@ -1,0 +1,150 @@
+"""A design for one path, and the tree that it becomes on given attempts and memories.
+
+A design holds no counts of slots, only weights, by which the memories at hand are dealt out. So
+every change to it still fits, and it can move to a larger or smaller share of the nodes.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from swaptree import Network, Tree
+
+
+class Part(NamedTuple):
+    """A vertex. `weights` are for its raw pairs, and then for the result of each round."""
+
+    weights: tuple[float, ...] = (1.0,)
+    cutoff_s: float | None = None
+    children: "tuple[Part, ...]" = ()
+
+
+class Design(NamedTuple):
+    """A weight of 1 gets at most `width` slots. `tilt` is 1 if links get attempts by their need."""
+
+    root: Part
+    protocol: Literal["waiting", "pipelined", "asap"] = "pipelined"
+    order: Literal["oldest", "newest"] = "newest"
+    width: float = 64.0
+    tilt: float = 1.0
+
+
+class Place(NamedTuple):
+    """Where a part is: its ends on the path, its depth, and the rounds on the way to the root."""
+
+    part: Part
+    first: int
+    last: int
+    depth: int
+    rounds: int
+
+
+def shaped(leaf_depths: Sequence[int]) -> Part:
+    stack: list[tuple[int, Part]] = []
+    for depth in leaf_depths:
+        part = Part()
+        while stack and stack[-1][0] == depth:
+            depth, part = depth - 1, Part(children=(stack.pop()[1], part))
+        stack.append((depth, part))
+    return stack[0][1]
+
+
+def links_under(part: Part) -> int:
+    return sum(map(links_under, part.children)) or 1
+
+
+def places(part: Part, first: int = 0, depth: int = 0, rounds: int = 0) -> Iterator[Place]:
+    """In pre-order."""
+    rounds += len(part.weights) - 1
+    yield Place(part, first, first + links_under(part), depth, rounds)
+    for child in part.children:
+        yield from places(child, first, depth + 1, rounds)
+        first += links_under(child)
+
+
+def _slots(design: Design, where: Sequence[Place], memories: list[int]) -> list[list[int]] | None:
+    """For each part, the slots of each stage, or None if not even the least fit."""
+    slots = [[2] * (len(place.part.weights) - 1) + [1] for place in where]
+    if len(where) > 1 or len(slots[0]) > 1:
+        slots[0].pop()  # The root's last pairs are delivered at once.
+    queue = []
+    for index, place in enumerate(where):
+        for end in (place.first, place.last):
+            memories[end] -= sum(slots[index])
+        for stage, count in enumerate(slots[index]):
+            queue.append(((count + 0.5) / place.part.weights[stage], index, stage))
+    if min(memories) < 0:
+        return None
+    heapq.heapify(queue)
+    while queue and queue[0][0] <= design.width:
+        _, index, stage = heapq.heappop(queue)
+        part, first, last = where[index][:3]
+        if memories[first] and memories[last]:
+            memories[first] -= 1
+            memories[last] -= 1
+            slots[index][stage] += 1
+            heapq.heappush(queue, ((slots[index][stage] + 0.5) / part.weights[stage], index, stage))
+    return slots
+
+
+def _attempts_hz(
+    needs: Sequence[float], most_hz: Sequence[float], left_hz: list[float]
+) -> list[float]:
+    """Raise all links in proportion to their needs, each until a node or its lanes are full."""
+    rates_hz, rising = [0.0] * len(needs), dict(enumerate(needs))
+    while rising:
+        loads = [rising.get(node - 1, 0.0) + rising.get(node, 0.0) for node in range(len(left_hz))]
+        room = [hz / load if load else math.inf for hz, load in zip(left_hz, loads, strict=True)]
+        steps = {
+            link: min(room[link], room[link + 1], (most_hz[link] - rates_hz[link]) / need)
+            for link, need in rising.items()
+        }
+        step = max(min(steps.values()), 0.0)
+        for link, own in steps.items():
+            more_hz = step * rising[link]
+            rates_hz[link] += more_hz
+            left_hz[link] -= more_hz
+            left_hz[link + 1] -= more_hz
+            if own <= step * (1 + 1e-9):
+                del rising[link]
+    return [rate_hz * (1 - 1e-9) for rate_hz in rates_hz]
+
+
+def built(line: Network, design: Design, max_rate_hz: float | None) -> Tree | None:
+    """The design on `line`, which is just its path. None if it does not fit."""
+    path, where = list(line.nodes), list(places(design.root))
+    memories, leaves = list(map(line.memories, path)), [p for p in where if not p.part.children]
+    if min(memories[0], memories[-1]) < 1 or min(memories[1:-1], default=2) < 2:
+        return None
+    slots: list[list[int]] | None = [[1]] * len(where)
+    if design.protocol == "pipelined":
+        slots = _slots(design, where, memories)
+    if slots is None:
+        return None
+    raw = [own[0] for place, own in zip(where, slots, strict=True) if not place.part.children]
+    trips_s, needs = list(map(line.hardware.trip_s, line.links)), []
+    for link, leaf in zip(line.links, leaves, strict=True):
+        pairs = 2**leaf.rounds / line.hardware.swap_success**leaf.depth
+        needs.append(((1 if design.protocol == "asap" else pairs) / link.success) ** design.tilt)
+    most_hz = [count / s if s else math.inf for count, s in zip(raw, trips_s, strict=True)]
+    rates_hz = _attempts_hz(needs, most_hz, list(map(line.attempt_rate_hz, path)))
+    if design.protocol == "asap":
+        return line.design(
+            path, protocol="asap", attempt_rates_hz=rates_hz, max_rate_hz=max_rate_hz
+        )
+    cutoffs_s = [place.part.cutoff_s for place in where]
+    rounds = [own[: len(p.part.weights) - 1] for p, own in zip(where, slots, strict=True)]
+    piped = design.protocol == "pipelined"
+    return line.design(
+        path,
+        protocol=design.protocol,
+        leaf_depths=[leaf.depth for leaf in leaves],
+        attempt_rates_hz=rates_hz,
+        buffers=[own[-1] for own in slots[1:]] if piped else None,
+        lanes=[max(1, math.ceil(hz * s)) for hz, s in zip(rates_hz, trips_s, strict=True)],
+        order=design.order if piped else "oldest",
+        cutoffs_s=cutoffs_s if any(cutoffs_s) else None,
+        rounds=rounds if piped and any(rounds) else None,
+        max_rate_hz=max_rate_hz,
+    )
