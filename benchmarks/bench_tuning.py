@@ -1,4 +1,4 @@
-"""What tuned finds and how long it takes: on five kinds of hardware, Surfnet and random networks."""
+"""What tuned finds and how long it takes: on five chains, Surfnet and random networks."""
 
 import json
 import logging

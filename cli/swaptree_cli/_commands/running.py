@@ -116,7 +116,7 @@ def emulate(
 
 
 @click.command(epilog=options.example("demo", "demo --protocol pipelined --duration 30"))
-@options.planning_options("fair")
+@options.planning_options("fair", "priced")
 @click.option("--duration", "duration_s", default=12.0, show_default=True, metavar="S")
 @options.seed_option
 @options.output_options

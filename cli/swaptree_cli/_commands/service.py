@@ -52,7 +52,7 @@ def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
 @click.option(
     "--state", type=options.FILE, default="swaptree.db", show_default=True, help="Its database."
 )
-@options.planning_options("fair")
+@options.planning_options("fair", "priced")
 @options.seed_option
 @options.backend_option
 @click.option("--speed", default=1.0, show_default=True, metavar="X", help="Times real time.")

@@ -16,12 +16,19 @@ def solve(
     objective: Literal["total", "fair"] = "total",
 ) -> swaptree.Solution:
     from swaptree_plugins._algorithms.programs import repair
+    from swaptree_plugins._algorithms.programs.diving import columns_of
+    from swaptree_plugins._algorithms.programs.intervals import IntervalPricing
     from swaptree_plugins._algorithms.programs.master import Master
     from swaptree_plugins._algorithms.programs.pricing import TreePricing
+    from swaptree_plugins._algorithms.programs.weights import weighted_columns
 
-    pricing = TreePricing(network, demands)
+    exact = TreePricing(network, demands)
+    pricing, taller = (IntervalPricing(network, demands, slack) for slack in (3, 6))
     greedy = swaptree.iterate(network, demands, dp.find_approx, objective, exact=True)
-    master = Master(network, demands, pricing, repair.columns_of(network, demands, greedy))
+    steps = min(3 * len(network.nodes), 1500)
+    seeds = weighted_columns(network, demands, pricing, objective == "fair", steps, growth=0.6)
+    seeds = columns_of(network, demands, greedy) + seeds
+    master = Master(network, demands, exact, seeds, quick=(pricing, taller))
     bound_hz = master.raise_total()
     prices, fair_bound_hz = master.prices(), None
     servable = set()

@@ -10,7 +10,7 @@ from support.testbed import run, save
 from swaptree import InputError
 from swaptree_cli._main import swaptree
 
-SAMPLE = Path(__file__).parents[1] / "formats" / "v1"
+SAMPLE = Path(__file__).parents[2] / "formats" / "v1"
 GOOD = {"scenario": {"network": {"chain": {}}}, "algorithms": ["dp-approx"]}
 SWAP = "hardware.swap_success"
 

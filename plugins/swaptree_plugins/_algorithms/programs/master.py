@@ -11,6 +11,8 @@ from ortools.linear_solver import pywraplp
 from swaptree import Demand, Network, SwaptreeError
 
 _TOLERANCE = 1e-7
+_LARGE = 150  # With more nodes than this, a bound may be above the optimum by these two shares:
+_RESERVE, _LOOSE = 6e-4, 2e-4  # what idle attempts are worth in all, and the gain that is ignored.
 _SMOOTHING = 0.8
 _WARM = "use_preprocessing: false use_scaling: false"
 _MAX_ATTEMPTS = 1e12  # A route that needs more attempts than this for one pair adds nothing.
@@ -29,6 +31,14 @@ class Column(NamedTuple):
         return {name: before + after for name, before, after in sides}
 
 
+def tree_column(
+    network: Network, demand: int, path: Sequence[str], depths: Sequence[int]
+) -> Column:
+    links = zip(network.links_on(path), depths, strict=True)
+    attempts = tuple(network.level(depth)[0] / link.success for link, depth in links)
+    return Column(demand, tuple(path), tuple(depths), attempts)
+
+
 class Prices(NamedTuple):
     """The cost of an attempt at each node, and the worth of a pair to each demand."""
 
@@ -37,7 +47,14 @@ class Prices(NamedTuple):
 
 
 class Master:
-    """`pricing` gives cheap columns at some prices, among them each demand's cheapest."""
+    """`pricing` gives cheap columns at some prices, among them each demand's cheapest.
+
+    It is asked only when none of the `quick` ones, in their order, has a column that gains.
+
+    Nodes with no price make ever taller trees look free, which costs hundreds of rounds for next to
+    nothing. So in a large network, attempts that are left idle count for a little. That keeps all
+    prices above 0, and they still prove a bound.
+    """
 
     def __init__(
         self,
@@ -45,8 +62,9 @@ class Master:
         demands: Sequence[Demand],
         pricing: Callable[[Prices], Iterable[Column]],
         seeds: Iterable[Column] = (),
+        quick: Sequence[Callable[[Prices], Iterable[Column]]] = (),
     ) -> None:
-        self._demands, self._pricing = demands, pricing
+        self._demands, self._pricings = demands, (*quick, pricing)
         self._numbers = network.arrays().numbers
         self._capacities = network.arrays().attempt_rate_hz
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
@@ -57,10 +75,16 @@ class Master:
         self._floors = [solver.Constraint(0, math.inf) for _ in demands]
         self._worth = 1.0  # Of a pair, in the objective.
         self.columns: dict[Column, tuple[pywraplp.Variable, float]] = {}
+        self._reserve = 0.0  # What all the attempts of one idle node count for.
+        self._large = bool(quick) and len(self._capacities) > _LARGE
+        self._loads: dict[Column, float] = {}
         self._reached = 0.0  # The level that every later solution keeps.
         # Even prices for a share of each node give short routes to start from.
         self._even = 1 / np.maximum(self._capacities, 1e-9 * self._capacities.max() + 1e-30)
-        for column in (*seeds, *pricing(Prices(self._even, np.full(len(demands), np.inf)))):
+        for column in (
+            *seeds,
+            *self._pricings[0](Prices(self._even, np.full(len(demands), np.inf))),
+        ):
             self._add(column)
 
     def _add(self, column: Column) -> bool:
@@ -79,13 +103,19 @@ class Master:
             self._rows[node].SetCoefficient(share, most_hz * use / self._capacities[node])
         self._caps[column.demand].SetCoefficient(share, most_hz)
         self._floors[column.demand].SetCoefficient(share, most_hz)
-        self._solver.Objective().SetCoefficient(share, self._worth * most_hz)
+        self._loads[column] = most_hz * sum(use / self._capacities[n] for n, use in uses.items())
+        self._weigh(column)
         return True
 
+    def _weigh(self, column: Column) -> None:
+        share, most_hz = self.columns[column]
+        worth = self._worth * most_hz - self._reserve * self._loads[column]
+        self._solver.Objective().SetCoefficient(share, worth)
+
     def prices(self) -> Prices:
-        nodes = np.zeros(len(self._capacities))
+        nodes = self._reserve * self._even
         for node, row in self._rows.items():
-            nodes[node] = max(0.0, row.dual_value()) / self._capacities[node]
+            nodes[node] += max(0.0, row.dual_value()) / self._capacities[node]
         rows = zip(self._caps, self._floors, strict=True)
         return Prices(
             nodes, self._worth - np.array([a.dual_value() + b.dual_value() for a, b in rows])
@@ -111,12 +141,16 @@ class Master:
     def raise_level(self, servable: Collection[int]) -> float:
         """The most that each of these demands can have for its weight, unless it wants less."""
         self._aim(worth=0.0)
-        wanting, level = {index: self._demands[index] for index in sorted(servable)}, 0.0
+        wanting, level, bound = (
+            {index: self._demands[index] for index in sorted(servable)},
+            0.0,
+            0.0,
+        )
         for index, demand in wanting.items():
             self._floors[index].SetCoefficient(self._level, -demand.weight)
         while wanting:
             self._level.SetUb(math.inf)
-            level = self._generate()
+            bound, level = self._generate(), self._level.solution_value()
             full = [
                 index
                 for index, demand in wanting.items()
@@ -131,34 +165,45 @@ class Master:
             self._level.SetUb(level)
             self._solve()
         self._reached = level * (1 - 1e-7)
-        return level
+        return bound
 
     def _aim(self, worth: float) -> None:
         self._worth, objective = worth, self._solver.Objective()
         self._level.SetBounds(self._reached, self._reached)
         objective.SetCoefficient(self._level, 1 - worth)
-        for share, most_hz in self.columns.values():
-            objective.SetCoefficient(share, worth * most_hz)
+        self._keep_back(0.0)
         objective.SetMaximization()
+
+    def _keep_back(self, reserve: float) -> None:
+        self._reserve = reserve
+        for column in self.columns:
+            self._weigh(column)
 
     def _generate(self) -> float:
         """Add columns until none gains. Prices swing, so most rounds use their running mean."""
-        steady = None
+        steady, tolerance = None, _LOOSE if self._large else _TOLERANCE
+        if self._large:
+            self._keep_back(0.0)
+            self._solve()
+            self._keep_back(_RESERVE * self._solver.Objective().Value() / len(self._capacities))
         while True:
             self._solve()
             value, prices = float(self._solver.Objective().Value()), self.prices()
             steady = steady or prices
-            for weight in (_SMOOTHING, _SMOOTHING / 2, 0.0):
+            first, *slower = self._pricings
+            turns = [(first, _SMOOTHING), (first, _SMOOTHING / 2), (first, 0.0)]
+            for pricing, weight in (*turns, *((pricing, 0.0) for pricing in slower)):
                 nodes, demands = (
                     weight * a + (1 - weight) * b for a, b in zip(steady, prices, strict=True)
                 )
                 steady = Prices(nodes, demands)
-                offers = self.offers(self._pricing, steady)
-                gaining = [column for column in offers if self.gain(column, prices) > _TOLERANCE]
+                offers = self.offers(pricing, steady)
+                gaining = [column for column in offers if self.gain(column, prices) > tolerance]
                 if sum(map(self._add, gaining)):
                     break
             else:
-                return value
+                idle = self._reserve * np.count_nonzero(self._capacities)
+                return float(value + idle) * (1 + _LOOSE * self._large)
 
     def offers(self, pricing: Callable[[Prices], Iterable[Column]], prices: Prices) -> list[Column]:
         """A trace of the even prices makes the shortest of equally cheap routes win."""

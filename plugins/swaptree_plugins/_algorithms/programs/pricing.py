@@ -1,7 +1,8 @@
 """The cheapest tree for each demand, at given prices of attempts.
 
 A link costs its two ends' prices for each attempt that a pair takes, and a swap costs a fixed
-multiple of its two children. That is a shortest-path problem over all pairs of nodes.
+multiple of its two children. That is a shortest-path problem over all pairs of nodes. It has no
+limit on height, so it is what proves the bound, but its work grows with the cube of the nodes.
 """
 
 import logging
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swaptree import Demand, InputError, Network, jit
-from swaptree_plugins._algorithms.programs.master import Column, Prices
+from swaptree_plugins._algorithms.programs.master import Column, Prices, tree_column
 
 Costs = NDArray[np.float64]
 
@@ -38,20 +39,12 @@ def _join(left: Costs, right: Costs, growth: float, ceiling: float, out: Costs) 
     return changed
 
 
-def tree_column(
-    network: Network, demand: int, path: Sequence[str], depths: Sequence[int]
-) -> Column:
-    links = zip(network.links_on(path), depths, strict=True)
-    attempts = tuple(network.level(depth)[0] / link.success for link, depth in links)
-    return Column(demand, tuple(path), tuple(depths), attempts)
-
-
 class TreePricing:
     def __init__(self, network: Network, demands: Sequence[Demand]) -> None:
         arrays = network.arrays()
         if len(arrays.names) > _MAX_NODES:
             raise InputError(
-                f"it takes at most {_MAX_NODES:,} nodes, not {len(arrays.names):,}; use iter-opt"
+                f"it takes at most {_MAX_NODES:,} nodes, not {len(arrays.names):,}; use priced"
             )
         self._network, self._names = network, arrays.names
         self._ends = [(arrays.numbers[d.source], arrays.numbers[d.destination]) for d in demands]

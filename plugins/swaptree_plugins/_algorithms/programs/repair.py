@@ -6,26 +6,25 @@ other prices than in the LP, so those prices give further columns, and it picks 
 
 import functools
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from swaptree import Demand, Network, Tree, iterate
-from swaptree_plugins._algorithms.dp import find_opt
+from swaptree import Demand, Network, Tree
+from swaptree_plugins._algorithms.programs.diving import (
+    at_rate,
+    choice_of,
+    columns_of,
+    installed,
+)
+from swaptree_plugins._algorithms.programs.intervals import IntervalPricing
 from swaptree_plugins._algorithms.programs.master import Column, Master, Prices
-from swaptree_plugins._algorithms.programs.pricing import TreePricing, tree_column
 from swaptree_plugins._algorithms.programs.selection import Choice, Selection, select
-from swaptree_plugins._algorithms.standing import standing, unmet
+from swaptree_plugins._algorithms.standing import standing
 
 _ROUNDS = 16
 _SPARE = 40  # The LP's unused columns that a round tries, after one that gained nothing.
 _PATIENCE = 4  # Rounds in a row that may gain nothing.
 _FAR, _EFFORT = 0.91, 3  # A plan below this share of its aim gets this many times both.
-
-
-def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree]) -> list[Column]:
-    numbers = {demand.id: index for index, demand in enumerate(demands)}
-    return [tree_column(network, numbers[t.demand], t.path, t.leaf_depths) for t in trees]
 
 
 class Repair:
@@ -40,22 +39,14 @@ class Repair:
     ) -> None:
         self._network, self._demands = network, demands
         self._greedy, self._floor = greedy, servable
-        self._choice = functools.cache(self._new_choice)
-
-    def _new_choice(self, column: Column) -> Choice | None:
-        network, demand = self._network, self._demands[column.demand]
-        tree = replace(network.tree(column.path, column.depths), demand=demand.id)
-        if not network.allows(tree):
-            return None
-        slowest_hz = network.slowest_rate_hz(tree, demand.min_fidelity)
-        return Choice(column, slowest_hz, tree) if slowest_hz <= tree.rate_hz else None
+        self._choice = functools.cache(functools.partial(choice_of, network, demands))
 
     def _select(self, columns: Iterable[Column], start: Collection[Choice]) -> Selection:
         choices = filter(None, map(self._choice, dict.fromkeys(columns)))
         return select(self._network, self._demands, list(choices), self._floor, start)
 
     def trees(
-        self, master: Master, pricing: TreePricing, prices: Prices, enough: float
+        self, master: Master, pricing: IntervalPricing, prices: Prices, enough: float
     ) -> list[Tree]:
         """`master` and `prices` are the LP's. The search stops at an objective of `enough`."""
         fair, seeds = bool(self._floor), columns_of(self._network, self._demands, self._greedy)
@@ -85,7 +76,7 @@ class Repair:
         )
 
     def _further(
-        self, best: Selection, pricing: TreePricing, prices: Prices, failures: int
+        self, best: Selection, pricing: IntervalPricing, prices: Prices, failures: int
     ) -> list[Column]:
         """Trees that are cheap where `best` is short of attempts, or of memories."""
         network, found = self._network, []
@@ -111,19 +102,10 @@ class Repair:
         network, rates = self._network, selection.rates
         # A shorter chord, just past each chosen rate, wastes less.
         closer = [
-            choice._replace(fastest=_at(network, choice, min(1.05 * rate, choice.fastest.rate_hz)))
+            choice._replace(
+                fastest=at_rate(network, choice, min(1.05 * rate, choice.fastest.rate_hz))
+            )
             for choice, rate in rates.items()
         ]
         rates = select(network, self._demands, closer, self._floor, spend=True).rates or rates
-        trees, left = [], network
-        for choice, rate_hz in rates.items():
-            tree = _at(network, choice, max(rate_hz * (1 - 2e-6), choice.slowest_hz))
-            if left.allows(tree):
-                trees.append(tree)
-                left = left.after([tree])
-        return trees + iterate(left, unmet(self._demands, trees), find_opt, exact=True)
-
-
-def _at(network: Network, choice: Choice, rate_hz: float) -> Tree:
-    tree = network.tree(choice.column.path, choice.column.depths, rate_hz=rate_hz)
-    return replace(tree, demand=choice.fastest.demand)
+        return installed(network, self._demands, rates.items())

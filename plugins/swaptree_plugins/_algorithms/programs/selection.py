@@ -16,6 +16,7 @@ from swaptree_plugins._algorithms.programs.master import Column
 
 # The search is limited by its size, because a time limit would make the plan vary.
 _SEARCH = """
+misc/catchctrlc = FALSE
 limits/gap = 0.003
 limits/totalnodes = 300
 presolving/maxrestarts = 0

@@ -14,7 +14,7 @@ from swaptree import Demand, Network, Tree, report_progress
 from swaptree_plugins._algorithms.tuning import moves
 from swaptree_plugins._algorithms.tuning.designs import Design, built
 
-_SET_UP = 15_000  # What making a tree costs, counted in link pairs.
+_SET_UP = 20_000  # What making a tree costs, counted in link pairs.
 _SHORT_WORK = 100_000  # The link pairs that a short sample aims for,
 _SHORT_PAIRS = (250, 1500)  # within these numbers of delivered pairs.
 _LONGER = 4
@@ -53,7 +53,9 @@ class Bench:
         for tree, pairs in zip(found, sizes, strict=True):
             links = zip(network.links_on(tree.path), tree.attempt_rates_hz, strict=True)
             links_hz = sum(link.success * rate_hz for link, rate_hz in links)
-            self.spent += _SET_UP + pairs * min(0.7 * links_hz / (tree.rate_hz or 1e-99), 1500)
+            self.spent += _SET_UP + pairs * min(
+                0.5 * links_hz / (tree.rate_hz or 1e-99) + 3 * len(tree.path), 1500
+            )
         report_progress(min(self.spent / self.budget, 1.0), f"{len(self.tried):,} designs tried")
         return found
 
@@ -99,7 +101,7 @@ class Climber:
 
     def climb(self, starts: Sequence[Design], work: float) -> list[Trial]:
         """The best designs found within about this much work, best first."""
-        end, peaks = self._bench.spent + work, []
+        end, peaks = self._bench.spent + work, list[Design]()
         for start in starts:  # The result depends on the start, so several get a few steps.
             if not peaks or self._bench.spent < end - 0.65 * work:
                 peaks.append(self._steps(start, False, self._bench.spent + 0.2 * work)[-1])

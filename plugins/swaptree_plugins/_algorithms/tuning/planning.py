@@ -18,7 +18,7 @@ from swaptree_plugins._algorithms.tuning import shares
 from swaptree_plugins._algorithms.tuning.climbing import Bench, Climber, Trial
 from swaptree_plugins._algorithms.tuning.shares import Claim
 
-_WORK = 1.4e8  # The link pairs that effort 1 may sample for one demand.
+_WORK = 7e7  # The link pairs that effort 1 may sample for one demand.
 _REBALANCES = 4
 _SLACK = 0.01  # A demand this near its max_rate_hz has all that it wants.
 _SHOWN = 2000  # The designs tried that a plan keeps for its report.
@@ -188,7 +188,7 @@ class _Tuner:
         return network.allows(tree) and tree.fidelity >= least and not keyless
 
     def _baseline(self, rival: Sequence[Tree]) -> list[Tree]:
-        """The best plan of iter-dpa under any protocol, with true figures, if it may beat `rival`."""
+        """The best plan of iter-dpa under any protocol, sampled, if it may beat `rival`."""
         network, demands = self._network, self._demands
         objective: Literal["total", "fair"] = "fair" if self._objective == "fair" else "total"
         waiting, plans = iterate(network, demands, find_approx, objective, exact=True), []

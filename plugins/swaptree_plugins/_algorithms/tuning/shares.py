@@ -39,7 +39,7 @@ def line(network: Network, path: Sequence[str]) -> Network:
 
 
 def lines(network: Network, claims: Sequence[Claim]) -> list[Network]:
-    """Each claim's path with its share. Memories gain less and less, so they are shared more evenly."""
+    """Each claim's path with its share. Memories gain less and less, so theirs is more even."""
     meeting: dict[str, list[tuple[int, float, int]]] = collections.defaultdict(list)
     for index, claim in enumerate(claims):
         for name, use_hz in zip(claim.path, claim.uses_hz, strict=True):

@@ -1,0 +1,191 @@
+"""A quick way from columns to trees that can be installed: solve an LP, mend a fault, and repeat.
+
+A tree in use takes whole memories, and must run fast enough for its age and fidelity. Its attempts
+grow faster than its rate, so the LP pays for them along a chord, which errs on the safe side.
+"""
+
+import collections
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from ortools.linear_solver import pywraplp
+
+from swaptree import Demand, Network, Tree, iterate
+from swaptree_plugins._algorithms.dp import find_opt
+from swaptree_plugins._algorithms.programs.master import Column, tree_column
+from swaptree_plugins._algorithms.programs.selection import Choice
+from swaptree_plugins._algorithms.standing import unmet
+
+_SMALL = 1e-7
+_SPENDING = 1e-3  # What the mean rate counts for, beside the lowest level.
+
+
+def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree]) -> list[Column]:
+    numbers = {demand.id: index for index, demand in enumerate(demands)}
+    return [tree_column(network, numbers[t.demand], t.path, t.leaf_depths) for t in trees]
+
+
+def choice_of(network: Network, demands: Sequence[Demand], column: Column) -> Choice | None:
+    demand = demands[column.demand]
+    tree = replace(network.tree(column.path, column.depths), demand=demand.id)
+    if not network.allows(tree):
+        return None
+    slowest_hz = network.slowest_rate_hz(tree, demand.min_fidelity)
+    return Choice(column, slowest_hz, tree) if slowest_hz <= tree.rate_hz else None
+
+
+def at_rate(network: Network, choice: Choice, rate_hz: float) -> Tree:
+    tree = network.tree(choice.column.path, choice.column.depths, rate_hz=rate_hz)
+    return replace(tree, demand=choice.fastest.demand)
+
+
+def installed(
+    network: Network, demands: Sequence[Demand], rates: Iterable[tuple[Choice, float]]
+) -> list[Tree]:
+    """The trees at these rates, and then whatever else fits. Light may call for several copies."""
+    trees, left = [], network
+    for choice, rate_hz in rates:
+        copies = _copies(choice, rate_hz)
+        tree = at_rate(network, choice, max(rate_hz / copies * (1 - 2e-6), choice.slowest_hz))
+        for _ in range(copies):
+            if left.allows(tree):
+                trees.append(tree)
+                left = left.after([tree])
+    return trees + iterate(left, unmet(demands, trees), find_opt, exact=True)
+
+
+def _copies(choice: Choice, rate_hz: float) -> int:
+    return max(math.ceil(rate_hz / choice.fastest.rate_hz - 1e-6), 1)
+
+
+def _memories(choice: Choice) -> dict[str, int]:
+    path = choice.column.path
+    return {**dict.fromkeys(path, 2), path[0]: 1, path[-1]: 1}
+
+
+class Dive:
+    """Raises the lowest level of the demands in `floor`, or the total if that is empty."""
+
+    def __init__(
+        self,
+        network: Network,
+        demands: Sequence[Demand],
+        choices: Iterable[Choice],
+        floor: Collection[int],
+    ) -> None:
+        self._network, self._demands, self._floor = network, demands, floor
+        self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
+        self._choices, self._level = list(choices), solver.NumVar(0, math.inf if floor else 0, "")
+        self._shares = [solver.NumVar(0, math.inf, "") for _ in self._choices]
+        self._rows: dict[str, pywraplp.Constraint] = collections.defaultdict(
+            lambda: solver.Constraint(-math.inf, 1)
+        )
+        self._through: dict[str, list[int]] = collections.defaultdict(list)
+        self._floors = {index: solver.Constraint(0, math.inf) for index in sorted(floor)}
+        caps = [solver.Constraint(-math.inf, d.max_rate_hz or math.inf) for d in demands]
+        held: dict[str, pywraplp.Constraint] = collections.defaultdict(
+            lambda: solver.Constraint(-math.inf, 1)
+        )
+        objective = solver.Objective()
+        for number, (choice, share) in enumerate(zip(self._choices, self._shares, strict=True)):
+            index, rate_hz = choice.column.demand, choice.fastest.rate_hz
+            self._price(number, choice.fastest)
+            for name, count in _memories(choice).items():
+                held[name].SetCoefficient(share, count / network.memories(name))
+                self._through[name].append(number)
+            caps[index].SetCoefficient(share, rate_hz)
+            caps[index].SetUb(
+                max(caps[index].ub(), choice.slowest_hz)
+            )  # The source holds back the rest.
+            if index in floor:
+                self._floors[index].SetCoefficient(share, rate_hz)
+            objective.SetCoefficient(share, rate_hz * (_SPENDING / len(demands) if floor else 1))
+        for index, row in self._floors.items():
+            row.SetCoefficient(self._level, -demands[index].weight)
+        objective.SetCoefficient(self._level, max(demand.weight for demand in demands))
+        objective.SetMaximization()
+        self._rising = set(floor)
+
+    def _price(self, number: int, tree: Tree) -> None:
+        """Pay for a choice's attempts along the chord that ends at this tree."""
+        choice = self._choices[number]
+        scale = choice.fastest.rate_hz / tree.rate_hz
+        for name, use_hz in choice.column._replace(attempts=tree.attempt_rates_hz).uses().items():
+            share = scale * use_hz / self._network.attempt_rate_hz(name)
+            self._rows[name].SetCoefficient(self._shares[number], share)
+
+    def _solved(self) -> dict[int, float] | None:
+        """The rate of each choice in use. A demand that has all it wants leaves the level."""
+        while self._solver.Solve() == self._solver.OPTIMAL:
+            level = self._level.solution_value()
+            full = [
+                index
+                for index in sorted(self._rising)
+                if level * self._demands[index].weight
+                >= (self._demands[index].max_rate_hz or math.inf) * (1 - _SMALL)
+            ]
+            if not full:
+                shares = enumerate(share.solution_value() for share in self._shares)
+                return {n: s * self._choices[n].fastest.rate_hz for n, s in shares if s > _SMALL}
+            for index in full:
+                self._rising.remove(index)
+                self._floors[index].SetCoefficient(self._level, 0)
+                self._floors[index].SetLb((self._demands[index].max_rate_hz or 0) * (1 - _SMALL))
+            if not self._rising:
+                self._level.SetUb(0)
+        return None
+
+    def rates(self) -> dict[Choice, float]:
+        """Empty if the dive fails."""
+        while (rates := self._solved()) and self._mended(rates):
+            pass
+        if not rates:
+            return {}
+        for number, share in enumerate(self._shares):  # Shorter chords waste less.
+            choice, rate_hz = self._choices[number], rates.get(number, 0.0)
+            copies = _copies(choice, rate_hz)
+            top_hz = min(1.05 * rate_hz / copies, choice.fastest.rate_hz)
+            scale = copies / choice.fastest.rate_hz
+            share.SetBounds(min(choice.slowest_hz, top_hz) * scale, top_hz * scale)
+            if rate_hz:
+                self._price(number, at_rate(self._network, choice, top_hz))
+        return {self._choices[n]: rate_hz for n, rate_hz in (self._solved() or rates).items()}
+
+    def _mended(self, rates: dict[int, float]) -> bool:
+        """Forbid, or hold at their least rate, some choices that cannot run as the LP has them."""
+        choices, had_hz = self._choices, collections.defaultdict[int, float](float)
+        for number, rate_hz in rates.items():
+            had_hz[choices[number].column.demand] += rate_hz
+
+        def worth(number: int) -> float:
+            return rates[number] / (had_hz[choices[number].column.demand] if self._floor else 1)
+
+        slow = [n for n, hz in rates.items() if hz < choices[n].slowest_hz * (1 - 1e-6)]
+        for number in sorted(slow, key=worth)[: math.ceil(len(slow) / 3)]:
+            choice = choices[number]
+            needed = self._floor and worth(number) > 0.5
+            if needed or rates[number] > 0.8 * choice.slowest_hz:
+                self._shares[number].SetLb(choice.slowest_hz / choice.fastest.rate_hz)
+            else:
+                self._shares[number].SetUb(0)
+        if slow:
+            return True
+        taken = collections.Counter[str]()
+        for number, rate_hz in rates.items():
+            for name, count in _memories(choices[number]).items():
+                taken[name] += count * _copies(choices[number], rate_hz)
+        over = max(taken, key=lambda name: taken[name] - self._network.memories(name))
+        if taken[over] <= self._network.memories(over):
+            return False
+
+        def last_copy(number: int) -> float:
+            spare_hz = (_copies(choices[number], rates[number]) - 1) * choices[
+                number
+            ].fastest.rate_hz
+            return worth(number) * (1 - spare_hz / rates[number])
+
+        weakest = min((n for n in self._through[over] if n in rates), key=last_copy)
+        self._shares[weakest].SetBounds(0, _copies(choices[weakest], rates[weakest]) - 1)
+        return True
