@@ -66,9 +66,10 @@ def test_sequence_hardware_is_carried_over_and_a_midpoint_is_no_node(load):
     assert (link.length_km, link.link_fidelity, node.memories) == (40, 0.9, 6)
     assert link.success == pytest.approx(0.5**2 * 0.1 * 0.8**2 / 2)  # 4 dB and 6 dB.
     assert (node.noise.depolarizing_rate_hz, node.noise.dephasing_rate_hz) == (0.5, 0.25)
-    assert (network.hardware.swap_success, network.hardware.classical_latency_s) == (0.7, 250e-6)
+    # Light takes 225 of the 250 microseconds from A to C.
+    assert (network.hardware.swap_success, network.hardware.classical_latency_s) == (0.7, 25e-6)
     assert network.neighbours("B")["C"].length_km == 5
-    assert scenario.notes == ("not carried over: frequency",)
+    assert not scenario.notes
 
 
 def test_squidasm_hardware_is_carried_over(load):
@@ -81,8 +82,8 @@ def test_squidasm_hardware_is_carried_over(load):
     assert (node.memories, node.attempt_time_s) == (3, 50 / 200_000)
     assert (node.noise.depolarizing_rate_hz, node.noise.dephasing_rate_hz) == (0.25, 0.75)
     assert network.nodes["D"].attempt_time_s == 1e-4
-    assert (network.hardware.swap_time_s, network.hardware.classical_latency_s) == (2e-6, 5e-6)
-    assert scenario.notes == ("not carried over: init_time",)
+    assert (network.hardware.swap_time_s, network.hardware.classical_latency_s) == (111e-6, 5e-6)
+    assert scenario.notes[0] == "not carried over: init_time"
 
 
 @pytest.mark.parametrize(

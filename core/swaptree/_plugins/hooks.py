@@ -94,6 +94,7 @@ class Reading:
     links: Sequence[Mapping[str, Any]] = ()
     hardware: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    limits: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +102,8 @@ class Reader:
     """A network file format. Both functions get the file's decoded text.
 
     `recognises` says whether the content is of this format. `read` raises `InputError` with the
-    line or key and the cause; swaptree adds the file's name.
+    line or key and the cause; swaptree adds the file's name. For a binary format, `read_bytes`
+    gets every file that starts with `signature`.
     """
 
     name: str
@@ -109,6 +111,8 @@ class Reader:
     extensions: tuple[str, ...]
     recognises: Callable[[str], bool]
     read: Callable[[str], Reading]
+    signature: bytes = b""
+    read_bytes: Callable[[bytes], Reading] | None = None
 
 
 @_hookspec

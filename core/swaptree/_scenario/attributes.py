@@ -7,11 +7,11 @@ from typing import Any
 
 from swaptree._errors import InputError
 from swaptree._scenario import schema
-from swaptree._scenario.units import PROBABILITIES
+from swaptree._scenario.units import PROBABILITIES, narrow, size_of, units_of
 
 Spec = dict[str, Any]
 
-# Keys for values whose unit is not yet known. `graphs` settles them.
+# Keys for values whose unit is not yet known. `places` settles them.
 BARE_LENGTH, BARE_X, BARE_Y = "length", "x", "y"
 
 _UNITS_KM = {
@@ -22,18 +22,27 @@ _UNITS_KM = {
 }
 _UNIT = "|".join(_UNITS_KM)
 _LENGTH = re.compile(
-    r"(?:(?:fiber|fibre|link|span|cable|edge|route)?(?:length|len|distance|dist))"
+    r"(?:(?:fiber|fibre|link|span|cable|edge|route|optical|total)?(?:length|len|distance|dist))"
     rf"(?:(?:in)?({_UNIT}))?|(?:fiber|fibre)?(km|miles|met(?:er|re)s|kilomet(?:er|re)s)"
 )
-_AXIS = re.compile(rf"(?:pos|position|coord)?([xy])(?:(?:in)?({_UNIT}))?")
+_AXIS = re.compile(
+    rf"(?:pos|position|coord|utm)?([xy]|easting|northing)(?:coord)?(?:(?:in)?({_UNIT}))?"
+)
 _PAIR = re.compile(rf"(?:pos|position|coords|coordinates)(?:(?:in)?({_UNIT}))?")
 _WITH_UNIT = re.compile(rf"(.*[\d.])\s*({_UNIT})", re.IGNORECASE)
+_ANY_UNIT = re.compile(r"(.*\d)\s*([A-Za-z%/]+)")
+# A title's last word, which may be its unit, and the wavelength at which a loss was measured.
+_TITLE = re.compile(r"(.*?)(?:[\s_(\[]+in)?[\s_(\[]+([A-Za-z]+(?:(?:/|[ _]per[ _])[A-Za-z]+)?)\W*")
+_WAVELENGTH = re.compile(r"(?i)(?:@|(?<![a-z])at)?[\s_]*1[2-6]\d\d(?:\s*nm)?")
+_LOSS = re.compile(
+    r"(?:total|measured|optical|insertion|fiber|fibre|link|span|otdr)*(?:loss|attenuation|att)"
+)
 _PERCENT = re.compile(r"(?:in)?(?:percent|pct)$")
 
 
 def folded(attribute: str) -> str:
     """The same for `Length (km)`, `length_km` and `LengthKm`."""
-    return re.sub(r"[\W_]+", "", attribute.casefold())
+    return re.sub(r"[\W_]+", "", narrow(attribute).casefold())
 
 
 def _keys(record: Any, **aliases: str) -> dict[str, str]:
@@ -65,13 +74,29 @@ def _meaning(kind: str, attribute: str) -> tuple[tuple[str, ...], float | None]:
         unit = _UNITS_KM.get(match[1] or match[2])
         return ("length_km" if unit else BARE_LENGTH,), unit
     if kind == "node" and (match := _AXIS.fullmatch(word)):
-        return (f"{match[1]}_km" if match[2] else match[1],), _UNITS_KM.get(match[2])
+        axis = {"easting": BARE_X, "northing": BARE_Y}.get(match[1], match[1])
+        return (f"{axis}_km" if match[2] else axis,), _UNITS_KM.get(match[2])
     if kind == "node" and (match := _PAIR.fullmatch(word)):
         return ("x_km", "y_km") if match[1] else (BARE_X, BARE_Y), _UNITS_KM.get(match[1])
-    if "%" in attribute or _PERCENT.search(word):
+    if "%" in narrow(attribute) or _PERCENT.search(word):
         key = _KEYS[kind].get(_PERCENT.sub("", word).removesuffix("in"), "")
         return ((key,), 0.01) if key.endswith(PROBABILITIES) else ((), None)
-    return ((_KEYS[kind][word],) if word in _KEYS[kind] else ()), None
+    if word in _KEYS[kind]:
+        return (_KEYS[kind][word],), None
+    if title := _TITLE.fullmatch(_WAVELENGTH.sub("", narrow(attribute[:200])).strip()):
+        for key in _keys_named(kind, title[1]):
+            if size := size_of(re.sub("[ _]per[ _]", "/", title[2]), key):
+                return (key,), float(size)
+    return (), None
+
+
+@functools.lru_cache(maxsize=1024)
+def _keys_named(kind: str, title: str) -> tuple[str, ...]:
+    """The keys that a title with no unit, such as `T2` or `Loss`, may mean."""
+    word = folded(_WAVELENGTH.sub("", title[:200]))
+    if kind == "link" and _LOSS.fullmatch(word):
+        return "loss_db", "attenuation_db_per_km"
+    return tuple({key for key in _KEYS[kind].values() if folded(units_of(key)[0]) == word})
 
 
 def figures_in(
@@ -88,6 +113,17 @@ def figures_in(
         if value is None or (isinstance(value, str) and not value.strip()):
             continue
         keys, unit = _meaning(kind, attribute := str(attribute))
+        written = None
+        if isinstance(value, str):
+            value = narrow(value).strip()
+            written = None if value[-1].isdigit() else _ANY_UNIT.fullmatch(value[:100])
+        if written and not keys:
+            keys = tuple(key for key in _keys_named(kind, attribute) if size_of(written[2], key))
+        if keys == ("link_type",):  # The Topology Zoo's LinkType is a kind of cable.
+            if (word := str(value).casefold()) in schema.TRIPS:
+                found["link_type"] = word
+                continue
+            keys = ()
         if not keys:
             others[attribute] = value
             continue
@@ -95,13 +131,21 @@ def figures_in(
             if keys[0] in (BARE_LENGTH, "length_km") and isinstance(value, str):
                 value, unit = _own_unit(value.strip(), unit)
                 keys = ("length_km",) if unit else keys
-            elif keys[0].endswith(PROBABILITIES) and str(value).rstrip().endswith("%"):
-                value, unit = value.strip().removesuffix("%").rstrip(), 0.01
+            elif written and (size := size_of(written[2], keys[0])):
+                if unit not in (None, float(size)):
+                    raise ValueError(f"{value!r} is in another unit than the name says")
+                value, unit = written[1], float(size)
             parts = _pair(value) if len(keys) == 2 else [value]
             amounts = [_amount(part, number, unit or 1.0) for part in parts]
         except ValueError as error:
             raise InputError(f"{attribute.strip()}: {error}") from None
         for key, amount in zip(keys, amounts, strict=True):
+            if key in found and _WAVELENGTH.search(attribute + origins[key]):
+                # Of losses at several wavelengths, that of the telecom C band counts.
+                if "1550" not in attribute:
+                    others[attribute] = value
+                    continue
+                others[origins[key]] = found.pop(key)
             if abs(found.setdefault(key, amount) - amount) > 1e-3 * abs(amount):
                 raise InputError(f"{origins[key]!r} and {attribute.strip()!r} disagree; keep one")
             origins[key] = attribute
@@ -152,4 +196,4 @@ def _amount(value: Any, number: Callable[[str], float], unit: float) -> float:
     if amount - amount != 0:
         raise ValueError(f"must be a finite number, not {repr(value)[:60]}")
     # Dividing keeps 18200 m exactly equal to 18.2 km.
-    return amount / round(1 / unit) if unit in (1e-3, 0.01) else amount * unit
+    return amount / round(1 / unit) if unit in (1e-12, 1e-9, 1e-6, 1e-3, 0.01) else amount * unit

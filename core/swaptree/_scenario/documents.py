@@ -27,7 +27,7 @@ def parse_document(text: str) -> Any:
         except RecursionError:
             raise InputError(f"it is nested more than {MAX_NESTING} deep") from None
         except json.JSONDecodeError as error:  # It may yet be YAML in flow style.
-            problem = InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}")
+            problem = _not_json(error)
             if len(text) > 2**20:
                 raise problem from None
     from ruamel.yaml import YAML
@@ -46,6 +46,27 @@ def parse_document(text: str) -> Any:
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
         where = f"line {mark.line + 1}: " if mark else ""
         raise problem or InputError(f"{where}this is not valid YAML: {cause}") from None
+
+
+def json_fault(text: str) -> InputError | None:
+    """What keeps this text from being JSON."""
+    try:
+        json.loads(text, parse_int=str)
+    except json.JSONDecodeError as error:
+        return _not_json(error)
+    except RecursionError:
+        pass
+    return None
+
+
+def _not_json(error: json.JSONDecodeError) -> InputError:
+    rest = error.doc[error.pos :].lstrip()
+    cause = error.msg.removesuffix(" starting at").removesuffix(" at")
+    if not rest:
+        cause = "the file ends too early"
+    elif rest.startswith(("//", "/*")):
+        cause = "it may have no comments"
+    return InputError(f"line {error.lineno}: this is not valid JSON: {cause}")
 
 
 def _check_counts(text: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import dataclasses
 import logging
 import os
 import sys
@@ -14,22 +15,18 @@ from typing import TYPE_CHECKING, Any, cast
 from swaptree._errors import InputError
 from swaptree._plugins.hooks import Reading
 from swaptree._scenario import schema, sources
-from swaptree._scenario.documents import parse_document
 from swaptree._scenario.generators import generate
 from swaptree._scenario.graphs import from_networkx
+from swaptree._scenario.kinds import NOTHING, without_blanks
 from swaptree._scenario.layout import OTHER_FORM, lay_out
 from swaptree._scenario.scenario import Scenario, build
-from swaptree._scenario.text import read_text
+from swaptree._scenario.text import check_encoding
 from swaptree._scenario.validation import validated
 
 if TYPE_CHECKING:
     import networkx
 
 _ENDS = ("source", "destination")
-_NOTHING = (None, "", "~", "null")
-_NAMING_KEYS = frozenset(
-    ("name", "a", "b", "source", "destination", "id", "node")  # Their values may be any word.
-) | {"fail_node", "restore_node", "remove_demand"}
 
 
 def load(
@@ -63,7 +60,8 @@ def load_quietly(
         if _is_graph(source):
             reading, names = from_networkx(source)
         else:
-            document, reading = _open(source)
+            stated = (overrides or {}).get("encoding")
+            document, reading = _open(source, None if stated in NOTHING else str(stated))
         if isinstance(source, str | os.PathLike) and not name.startswith("topohub:"):
             folder = Path(name).parent
         for key, value in (overrides or {}).items():
@@ -71,7 +69,7 @@ def load_quietly(
                 value = os.path.abspath(value)  # Typed by the user, so relative to where they are.
             override(document, key, value)
         _check_outline(document)
-        spec = validated(schema.ScenarioSpec, _without_blanks(document))
+        spec = validated(schema.ScenarioSpec, without_blanks(document))
         spec.setdefault("demands", [])
         for demand in demands:
             if not isinstance(demand, Mapping):
@@ -82,10 +80,13 @@ def load_quietly(
             where = f"demands[{len(spec['demands'])}]"
             spec["demands"].append(validated(schema.DemandSpec, {**demand, **ends}, where))
         network, nodes = spec.get("network"), spec.get("nodes", [])
+        if encoding := spec.pop("encoding", None):
+            check_encoding(encoding)
+        own_notes = () if reading.links else reading.notes  # On the scenario file itself.
         files = (Path(name), *(folder / each for each in (network, nodes) if isinstance(each, str)))
         if isinstance(network, str):
             with naming("network" if network == name else f"network: {network}"):
-                reading = _network(network, folder)
+                reading = _network(network, folder, encoding)
         elif network is not None:
             reading, drawn = generate(network, bool(spec["demands"]))
             if "memories" in spec.get("hardware", {}):
@@ -93,10 +94,13 @@ def load_quietly(
             spec["demands"] = drawn + spec["demands"]
         if isinstance(nodes, str):
             with naming(f"nodes: {nodes}"):
-                listed = _network(nodes, folder)
+                listed = _network(nodes, folder, encoding)
                 if not listed.nodes:
                     raise InputError("it lists no nodes")
                 reading, nodes = sources.with_node_list(reading, listed), listed.nodes
+        reading = dataclasses.replace(reading, notes=[*dict.fromkeys([*own_notes, *reading.notes])])
+        if reading.limits:
+            spec["limits"] = {**reading.limits, **spec.get("limits", {})}
         return build(name, lay_out(reading, spec, nodes), spec, files)
 
 
@@ -118,37 +122,31 @@ def _node_name(node: Any, names: Mapping[Hashable, str]) -> str:
     return names.get(node, str(node)) if isinstance(node, Hashable) else str(node)
 
 
-def _open(source: Any) -> tuple[dict[str, Any], Reading]:
+def _open(source: Any, encoding: str | None) -> tuple[dict[str, Any], Reading]:
     if isinstance(source, Mapping):
         return copy.deepcopy(dict(source)), Reading()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"cannot read a {type(source).__name__}")
     if os.fspath(source).startswith("topohub:"):
         return {"network": os.fspath(source)}, Reading()
-    path = Path(source)
-    text = read_text(path)
-    if reader := sources.reader_for(path, text):
-        return {}, sources.read_with(reader, text)
-    document = parse_document(text)
-    if not isinstance(document, dict):
-        raise InputError("this is neither a scenario nor a network in a format that a reader knows")
-    document.pop("$schema", None)
-    return document, Reading()
+    document, reading = sources.opened(Path(source), encoding)
+    return document or {}, reading
 
 
-def _network(name: str, folder: Path) -> Reading:
+def _network(name: str, folder: Path, encoding: str | None) -> Reading:
     if name.startswith("topohub:"):
         return sources.from_topohub(name.removeprefix("topohub:"))
-    text = read_text(folder / name)
-    if reader := sources.reader_for(folder / name, text):
-        return sources.read_with(reader, text)
-    document = parse_document(text)
-    if not isinstance(document, dict) or "network" in document:
-        raise InputError("this is not a network in a format that a reader knows")
-    spec = validated(schema.ScenarioSpec, _without_blanks(document))
+    document, reading = sources.opened(folder / name, encoding)
+    if document is None:
+        return reading
+    if "network" in document:
+        raise InputError("this is a scenario with a network of its own; name that network here")
+    spec = validated(schema.ScenarioSpec, without_blanks(document))
     if isinstance(spec.get("nodes"), str):
         raise InputError("nodes: a scenario that serves as a network must list its nodes")
-    return Reading(spec.get("nodes", ()), spec.get("links", ()), spec.get("hardware", {}))
+    return Reading(
+        spec.get("nodes", ()), spec.get("links", ()), spec.get("hardware", {}), reading.notes
+    )
 
 
 def _drop_drawn_memories(reading: Reading, generator: Mapping[str, Any]) -> None:
@@ -170,23 +168,6 @@ def _check_outline(document: Mapping[str, Any]) -> None:
         raise InputError(f"version: {version} is newer than this swaptree reads; upgrade swaptree")
 
 
-def _without_blanks(value: Any, depth: int = 0) -> Any:
-    """A key with no value counts as not given. A bare generator has its defaults."""
-    if depth > 4 or isinstance(value, str):
-        return value
-    if isinstance(value, list | tuple):
-        return [_without_blanks(item, depth + 1) for item in value]
-    if not isinstance(value, Mapping):
-        return value
-    kept = {}
-    for key, item in value.items():
-        if key in _NAMING_KEYS or not (isinstance(item, str | None) and item in _NOTHING):
-            kept[key] = _without_blanks(item, depth + 1)
-        elif key in ("waxman", "chain", "grid"):
-            kept[key] = {}
-    return kept
-
-
 def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key, such as `hardware.memories` or `demands.0.weight`."""
     steps = key.replace("[", ".").replace("]", "").split(".")
@@ -203,7 +184,7 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         if depth == len(steps) - 1:
             here[place] = value
         else:  # A copy, because a YAML alias may share it with another key.
-            here[place] = {} if inner in _NOTHING else copy.copy(inner)
+            here[place] = {} if inner in NOTHING else copy.copy(inner)
             here = here[place]
     if other := OTHER_FORM.get(steps[-1]):
         here.pop(other, None)

@@ -253,6 +253,8 @@ class ScenarioSpec(TypedDict, total=False):
     version: Annotated[int, *whole(ge=1, le=VERSION)]
     network: Annotated[Annotated[str, _WORD] | Annotated[GeneratorSpec, _MORE], _EITHER]
     """A file beside this one, topohub:GROUP/NAME, or a generator."""
+    encoding: Name
+    """The code page of files that are not Unicode, such as cp1251. Default: detected."""
     max_span_km: Positive
     """Longer links get evenly spaced repeaters."""
     default_length_km: NotNegative

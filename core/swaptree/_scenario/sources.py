@@ -4,12 +4,15 @@ import dataclasses
 import importlib.resources
 import json
 from pathlib import Path
+from typing import Any
 
 from swaptree._errors import InputError, unknown
 from swaptree._plugins.hooks import Reading
 from swaptree._plugins.registry import Entry, blamed, registry
 from swaptree._scenario import schema
 from swaptree._scenario.graphs import read_graph
+from swaptree._scenario.kinds import scenario_in
+from swaptree._scenario.text import decoded, read_bytes
 from swaptree._scenario.validation import validated
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
@@ -32,9 +35,28 @@ def reader_for(path: Path, text: str) -> Entry | None:
     return None
 
 
-def read_with(entry: Entry, text: str) -> Reading:
-    with blamed("reader", entry):
-        return checked(entry.item.read(text))
+def opened(path: Path, encoding: str | None = None) -> tuple[dict[str, Any] | None, Reading]:
+    """A scenario's keys, or else None and a network. Either way the reading has the notes."""
+    data = read_bytes(path)
+    if binary := binary_reader_for(data):
+        with blamed("reader", binary):
+            return None, checked(binary.item.read_bytes(data))
+    text, notes = decoded(data, encoding)
+    if entry := reader_for(path, text):
+        with blamed("reader", entry):
+            reading = checked(entry.item.read(text))
+        return None, dataclasses.replace(reading, notes=(*notes, *reading.notes))
+    document = scenario_in(text, path.suffix.lower())
+    if notes and not encoding and document.get("encoding"):
+        return opened(path, str(document["encoding"]))
+    return document, Reading(notes=notes)
+
+
+def binary_reader_for(data: bytes) -> Entry | None:
+    entries = (entry for entry in registry().entries["reader"].values() if entry.item.read_bytes)
+    return next(
+        (e for e in entries if e.item.signature and data.startswith(e.item.signature)), None
+    )
 
 
 def checked(reading: Reading) -> Reading:
@@ -49,6 +71,7 @@ def checked(reading: Reading) -> Reading:
         validated(schema.Links, list(reading.links), "links"),
         validated(schema.HardwareSpec, dict(reading.hardware), "hardware"),
         tuple(reading.notes),
+        validated(schema.LimitsSpec, dict(reading.limits), "limits"),
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from swaptree._errors import InputError
 from swaptree._scenario.bounds import MAX_FILE_BYTES
+from swaptree._scenario.code_pages import WESTERN, is_partly_utf8, likeliest
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -15,10 +16,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = {
+    (b"\xd0\xcf\x11\xe0",): "an old or encrypted Office file; save the workbook as plain .xlsx",
+    (b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"): "an archive; unpack it",
+    (b"%PDF-",): "a PDF document; give its table as CSV or as a workbook",
+    (b"\x89PNG", b"\xff\xd8\xff", b"GIF8"): "a picture, not a network",
+    (b"\0\0\x27\x0a",): "a shapefile; export it as GeoJSON",
+    (b"SQLite format 3\0",): "a database; export a GeoPackage as GeoJSON",
+}
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with plain newlines. The caller adds the file's name to any error."""
+def read_bytes(path: Path) -> bytes:
+    """The caller adds the file's name to any error."""
     too_large = InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     try:
         if (size := path.stat().st_size) > MAX_FILE_BYTES:
@@ -29,26 +38,77 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise too_large
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive; save it as CSV, or unpack it")
-    text = _decode(data).lstrip("\ufeff").removesuffix("\x1a")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path))[0]
+
+
+def check_encoding(name: str) -> None:
+    try:
+        b"text".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"encoding: {name[:60]!r} is unknown; give one such as cp1251, gbk or shift_jis"
+        ) from None
+
+
+def decoded(
+    data: bytes, encoding: str | None = None, *, detect: bool = True
+) -> tuple[str, tuple[str, ...]]:
+    """The text, with plain newlines, and a note if its code page was guessed.
+
+    `encoding` is for a file that is not Unicode, so that one scenario can name files of both kinds.
+    """
+    for signatures, kind in _NOT_TEXT.items():
+        if data.startswith(signatures):
+            raise InputError(f"this is {kind}")
+    text, guess = _decode(data, encoding, detect)
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError("this is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if not guess:
+        return text, ()
+    first = re.search(r"[^\x00-\x7f]", text)
+    at = first.start() if first else 0
+    before = re.split(r"\W", text[max(at - 20, 0) : at])[-1]
+    word = before + re.split(r"[^\w\x80-\U0010ffff]", text[at : at + 20])[0]
+    note = f"the text is not Unicode and was taken as {guess}, as in {word!r}"
+    return text, (f"{note}; if that is garbled, set encoding",)
 
 
-def _decode(data: bytes) -> str:
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data[:200].count(0) > len(data[:200]) / 4:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+def _decode(data: bytes, stated: str | None, detect: bool) -> tuple[str, str | None]:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not marked and data[:200].count(0) > len(data[:200]) / 4:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if marked:
+        return _strictly(data, marked), None
     try:
-        return data.decode(encodings[0] if encodings else "utf-8")
+        return data.decode(), None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    if not encodings:
-        declared = re.match(rb"""<\?xml[^>]*encoding=["']((?:iso|windows|cp)[-\w]+)""", data, re.I)
-        if not declared and re.search(rb"[\xc3-\xc5][\xa0-\xbf]", data):
-            raise InputError(f"line {line}: this is not UTF-8, but other lines are; save it again")
-        with contextlib.suppress(UnicodeDecodeError, LookupError):
-            return data.decode(declared[1].decode() if declared else "cp1252")
-    raise InputError(f"line {line}: this is not text in UTF-8, UTF-16 or Windows-1252")
+    if stated:
+        check_encoding(stated)
+        return _strictly(data, stated), None
+    if b"\0" in data:
+        raise InputError("this is not a text file")
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([-\w]+)""", data, re.IGNORECASE):
+        with contextlib.suppress(ValueError, LookupError):
+            return data.decode(declared[1].decode()), None
+    guess = likeliest(data) if detect else WESTERN
+    if is_partly_utf8(data, guess):
+        raise InputError(
+            f"line {line}: this is not UTF-8, but other lines are; save it again, or set encoding"
+        )
+    return _strictly(data, guess), guess
+
+
+def _strictly(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"line {line}: this is not text in {encoding}; save it as UTF-8, or set encoding"
+        ) from None

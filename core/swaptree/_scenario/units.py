@@ -1,7 +1,7 @@
 """Values with a unit, such as `50 us`, in the unit that their key names."""
 
+import functools
 import re
-import unicodedata
 from decimal import Decimal
 
 PROBABILITIES = ("success", "fidelity", "swap_depolarizing", "bright_state", "factor")
@@ -25,14 +25,42 @@ _UNITS: dict[tuple[str, ...], dict[str, str]] = {
     PROBABILITIES: {"%": "0.01"},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?) *([A-Za-z%/]+)")
+# Not all of NFKC, which would make 102 of ten squared.
+_PLAIN = {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)} | {
+    **dict.fromkeys((0xA0, 0x2009, 0x202F, 0x3000), " "),
+    **dict.fromkeys((0xB5, 0x3BC), "u"),
+    0x2212: "-",
+    0x339E: "km",
+}
+
+
+def narrow(text: str) -> str:
+    """Full-width characters, wide spaces and the micro sign as ASCII."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+@functools.lru_cache(maxsize=256)
+def units_of(key: str) -> tuple[str, dict[str, str]]:
+    """A key without its unit, and the size of each unit that it may be given in."""
+    for endings, units in _UNITS.items():
+        if key.endswith(endings):
+            return key if endings is PROBABILITIES else key.removesuffix(endings[0]), units
+    return key, {}
+
+
+def size_of(unit: str, key: str) -> str | None:
+    """Case is forgiven, as in `KM` or `db`, except where m and M could be milli and mega."""
+    units = units_of(key)[1]
+    if unit in units or (unit[:1] in "mM" and key.endswith("_hz")):
+        return units.get(unit)
+    return next((size for name, size in units.items() if name.lower() == unit.lower()), None)
 
 
 def plain(text: str, key: str) -> float | str:
     """The amount in the key's own unit, or the text if it has no unit that could be meant."""
-    text = unicodedata.normalize("NFKC", text).strip().replace("\u03bc", "u")
-    units = next((units for endings, units in _UNITS.items() if key.endswith(endings)), None)
+    text, units = narrow(text).strip(), units_of(key)[1]
     if not units or len(text) > 100 or not (match := _QUANTITY.fullmatch(text)):
         return text
-    if match[2] not in units:
+    if (size := size_of(match[2], key)) is None:
         raise ValueError(f"must be a number, alone or in {', '.join(units)}")
-    return float(Decimal(match[1]) * Decimal(units[match[2]]))
+    return float(Decimal(match[1]) * Decimal(size))

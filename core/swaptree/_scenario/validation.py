@@ -20,7 +20,7 @@ from typing_extensions import is_typeddict
 
 from swaptree._errors import InputError, unknown
 from swaptree._scenario.bounds import MAX_NAME
-from swaptree._scenario.units import plain
+from swaptree._scenario.units import narrow, plain
 
 
 def _number(value: Any) -> float:
@@ -40,6 +40,7 @@ def _quantity(value: Any, info: ValidationInfo) -> float:
 
 
 def _whole(value: Any) -> int:
+    value = narrow(value) if isinstance(value, str) else value
     number = _number(value)
     if not number.is_integer():
         raise ValueError("must be a whole number")

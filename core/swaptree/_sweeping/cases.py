@@ -39,7 +39,7 @@ class Case:
 
 @dataclass(frozen=True, slots=True)
 class Sweep:
-    """`files` holds the text of each network file, by its path from the sweep file's folder."""
+    """`files` holds each network file's bytes as Latin-1, by its path from the sweep's folder."""
 
     path: Path
     identity: str

@@ -20,7 +20,7 @@ from swaptree._scenario.bounds import within
 from swaptree._scenario.documents import parse_document
 from swaptree._scenario.loading import naming
 from swaptree._scenario.schema import record
-from swaptree._scenario.text import read_text
+from swaptree._scenario.text import decoded, read_bytes, read_text
 from swaptree._scenario.validation import Name, Seed, number, validated, whole
 from swaptree._sweeping.cases import Axis, Curve, Sweep, files_named
 from swaptree._sweeping.results import cell
@@ -75,17 +75,17 @@ def read_sweep(source: Path | Mapping[str, Any], added: Sequence[str] = ()) -> S
         with naming("scenario"):
             scenario = _scenario(spec["scenario"], path.parent)
         steps = [step for axes in series.values() for axis in axes for step in axis]
-        files = {}
+        files: dict[str, bytes] = {}
         for values in (scenario, *steps, *(curve.overrides for curve in curves)):
             for key, name in files_named(values).items():
                 if name not in files:
                     with naming(f"{key}: {name}"):
-                        files[name] = read_text(path.parent / name)
+                        files[name] = read_bytes(path.parent / name)
         sweep = Sweep(
             path=path,
             identity=_identity(document, series, scenario, files),
             scenario=scenario,
-            files=files,
+            files={name: data.decode("latin-1") for name, data in files.items()},
             series=series,
             curves=curves,
             seeds=_seeds(spec.get("seeds", 1)),
@@ -140,14 +140,23 @@ def _identity(
     document: Mapping[str, Any],
     series: Mapping[str, Sequence[Axis]],
     scenario: Mapping[str, Any],
-    files: Mapping[str, str],
+    files: Mapping[str, bytes],
 ) -> str:
     """A digest of what the user wrote, with no default in it, so that it outlasts a release."""
     written = {key: value for key, value in document.items() if key not in ("version", "timeout_s")}
     order = [[name, [list(axis[0]) for axis in axes]] for name, axes in series.items()]
-    text = json.dumps([written, order, scenario, files], sort_keys=True)
+    contents = {name: _content(data) for name, data in files.items()}
+    text = json.dumps([written, order, scenario, contents], sort_keys=True)
     # The letter keeps a spreadsheet from taking it for a number.
     return f"s{hashlib.sha256(text.encode()).hexdigest()[:15]}"
+
+
+def _content(data: bytes) -> str:
+    """What stands for a file in the digest. A detector's guess may change, so it has no part."""
+    try:
+        return decoded(data, detect=False)[0]
+    except InputError:
+        return hashlib.sha256(data).hexdigest()
 
 
 def _scenario(given: Any, folder: Path) -> dict[str, Any]:
@@ -159,7 +168,10 @@ def _scenario(given: Any, folder: Path) -> dict[str, Any]:
     if given.startswith("topohub:"):
         return {"network": given}
     with naming(given):
-        text = read_text(folder / given)
+        data = read_bytes(folder / given)
+        if sources.binary_reader_for(data):
+            return {"network": given}
+        text, _ = decoded(data)
         document = None if sources.reader_for(folder / given, text) else _parsed(text)
     if not isinstance(document, dict):
         return {"network": given}

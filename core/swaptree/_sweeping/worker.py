@@ -84,9 +84,9 @@ def _scenario(job: Job) -> Scenario:
     if not job["files"]:
         return load_quietly(document)
     with tempfile.TemporaryDirectory(prefix="swaptree-") as folder:
-        for key, text in job["files"].items():
+        for key, content in job["files"].items():
             document[key] = key + Path(document[key]).suffix
-            Path(folder, document[key]).write_text(text, encoding="utf-8")
+            Path(folder, document[key]).write_bytes(content.encode("latin-1"))
         return load_quietly(document, folder=Path(folder))
 
 

@@ -44,8 +44,13 @@ class Entry:
             number = math.nan
         if not (math.isfinite(number) and least <= number <= most):
             bounds = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+            bounds = "that is finite" if least == -math.inf else bounds
             raise InputError(f"{self._path(key)}: must be a number {bounds}, not {value!r:.60}")
         return number
+
+    def setting(self, key: str, default: float, least: float = 0, most: float = math.inf) -> float:
+        value = self.number(key, least, most)
+        return default if value is None else value
 
     def entry(self, key: str) -> Entry:
         return Entry(self.get(key) or {}, self._path(key), self._used)

@@ -21,7 +21,9 @@ def swaptree_readers() -> Iterator[Reader]:
 
 
 def _recognises(text: str) -> bool:
-    return bool(re.search(r"(?m)^[ \t]*graph\s*\[", text[:8192]))
+    start = re.search(r"(?m)^[ \t]*graph\s*\[", text[:8192])
+    # DOT has such a line too, inside its braces.
+    return bool(start and "{" not in re.sub(r'"[^"]*"|#.*', "", text[: start.start()]))
 
 
 def _read(text: str) -> Reading:
@@ -29,8 +31,11 @@ def _read(text: str) -> Reading:
         nodes=sum(1 for _ in re.finditer(r"node\s*\[", text)),
         links=sum(1 for _ in re.finditer(r"edge\s*\[", text)),
     )
-    nodes, links = [], []
+    nodes, links, crs = [], [], None
     for kind, data, line in _records(text):
+        if kind == "graph":
+            crs = data.get("crs")
+            continue
         ends = [
             data.pop(key, None) for key in (("id",) if kind == "node" else ("source", "target"))
         ]
@@ -43,11 +48,11 @@ def _read(text: str) -> Reading:
             links.append((ends[0], ends[1], data, line))
     if not nodes and not links:
         raise InputError("there is no `graph [ ... ]` with nodes and edges in it")
-    return swaptree.read_graph(nodes, links)
+    return swaptree.read_graph(nodes, links, crs=crs)
 
 
 def _records(text: str) -> Iterator[Record]:
-    """The graph's nodes and edges. Values stay text, and a repeated key gives a list."""
+    """The graph's nodes and edges, then itself. Values stay text; a repeated key gives a list."""
     import html
 
     opened: list[Record] = [("", {}, 0)]
@@ -67,6 +72,8 @@ def _records(text: str) -> Iterator[Record]:
                 raise InputError(f"line {start}: a file may hold only one graph")
             else:
                 _add(opened[-1][1], name, data)
+                if name == "graph" and len(opened) == 1:
+                    yield record
         elif key is None:
             if not (token[0].isalpha() or token[0] == "_"):
                 raise InputError(f"line {line}: expected a key, not {token[:40]!r}")

@@ -29,6 +29,7 @@ class _Graph:
         self.nodes: list[tuple[str, dict[str, str], int]] = []
         self.links: list[tuple[str, str, dict[str, str], int]] = []
         self.hyperedges = 0
+        self.crs: str | None = None
         self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []
@@ -66,7 +67,10 @@ class _Graph:
         if tag == "data":
             key = attributes.get("key", "")
             if name := self._names.get(key, key):
-                self._open[-1][2][name] = text
+                if text or name != "label":  # An empty one must not hide a drawn name.
+                    self._open[-1][2][name] = text
+                if name.casefold() == "crs" and self._open[-1][0] in ("graph", "graphml"):
+                    self.crs = text
         elif tag == "default" and text and self._open[-1][0] == "key":
             key_attributes = self._open[-1][1]
             for kind, defaults in self._defaults.items():
@@ -75,7 +79,7 @@ class _Graph:
         elif tag == "NodeLabel" and text:  # yEd keeps a node's name among its graphics.
             for owner, _attributes, data in reversed(self._open):
                 if owner == "node":
-                    data.setdefault("label", " ".join(text.split()))
+                    data["label"] = data.get("label") or " ".join(text.split())
                     break
 
 
@@ -105,6 +109,6 @@ def _read(text: str) -> Reading:
         raise InputError(f"line {error.lineno + skipped}: this is not valid XML: {cause}") from None
     except InputError as error:
         raise InputError(f"line {parser.CurrentLineNumber + skipped}: {error}") from None
-    reading = swaptree.read_graph(graph.nodes, graph.links)
+    reading = swaptree.read_graph(graph.nodes, graph.links, crs=graph.crs)
     left_out = [f"left out {graph.hyperedges} hyperedges"] if graph.hyperedges else []
     return dataclasses.replace(reading, notes=[*reading.notes, *left_out])

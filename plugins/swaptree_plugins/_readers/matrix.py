@@ -5,14 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 import swaptree
 from swaptree import InputError, Reader, Reading
+from swaptree_plugins._readers.columns import HEADER_WITHIN, Row, Table, read_tables
 from swaptree_plugins._readers.numerals import Numerals
 
-_NO_LINK = ("", "-", "inf", "n/a")
-_LENGTH_UNITS = ("km", "m", "mi", "miles", "ft")
+_NO_LINK = ("", "-", "--", "\u2013", "\u2014", "x", "inf", "\u221e", "n/a", "na", "nan")
+_UNIT = r"(?i)(?<![^\W\d_])(km|mi|m|ft|miles|(?:kilo)?met(?:er|re)s|db)(?![^\W_])"
+_OTHER_FIGURES = r"(?i)fidelit|success|latenc|delay|cost|rate"
+_START = 2**23  # Characters that hold the first rows of the widest matrix.
 
 
 @swaptree.hookimpl
@@ -24,7 +28,7 @@ def is_matrix(text: str) -> bool:
     return bool(_delimiter(text))
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -35,35 +39,72 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
 
 
 def _delimiter(text: str) -> str:
-    for delimiter in ",;\t|":
-        rows = [cells for cells, _ in itertools.islice(_rows(text[:65536], delimiter), 3)]
-        if len(rows) == 3 and rows[0][1:3] == [rows[1][0], rows[2][0]] and all(rows[0][1:3]):
-            return delimiter
+    if re.match(r"\s*[{<]", text):
+        return ""
+    start = "\n".join(text[:_START].split("\n", 2 * HEADER_WITHIN)[: 2 * HEADER_WITHIN])
+    for delimiter in (each for each in ",;\t|" if each in start):
+        try:
+            if top_row(list(_rows(start, delimiter))) is not None:
+                return delimiter
+        except InputError:
+            continue
     return ""
+
+
+def top_row(rows: Sequence[Row]) -> int | None:
+    """Where the names are that the next rows start with, in any order."""
+    for index, (cells, _) in enumerate(rows[:HEADER_WITHIN]):
+        side = [below[0] for below, _ in rows[index + 1 : index + 4] if below != cells][:2]
+        top = [cell for cell in cells[1:] if cell]
+        if len(set(side)) == 2 and set(side) <= set(top) and len(set(top)) == len(top):
+            # In a list of links, a row's second cell is a name too, and its first is one.
+            listed = any(below[1:2] and below[1] in top for below, _ in rows[index + 1 : index + 3])
+            if not listed or (side == top[:2] and all(name.isdecimal() for name in top)):
+                return index
+    return None
 
 
 def _read(text: str) -> Reading:
     delimiter = _delimiter(text)
     if not delimiter:
         raise InputError("a matrix needs the same names along its top and down its side")
-    (top, _), *rows = _rows(text, delimiter)
-    words = "".join(c if c.isalpha() else " " for c in top[0].casefold()).split()
-    title = " ".join(["length", *(word for word in words if word in _LENGTH_UNITS)])
-    number = Numerals((cell for cells, _ in rows for cell in cells[1:]), delimiter).parse
-    found: dict[frozenset[str], tuple[str, str, dict[str, float], int]] = {}
-    for (a, *cells), line in rows:
-        if any(cells[len(top) - 1 :]):
-            raise InputError(f"line {line}: it has more cells than the header")
-        for b, cell in zip(top[1:], cells, strict=False):
-            try:
-                length = 0.0 if cell.casefold() in _NO_LINK else number(cell)
-            except ValueError:
-                raise InputError(f"line {line}: {b!r}: {cell[:60]!r} is no clear number") from None
-            if length:
-                first = found.setdefault(frozenset((a, b)), (a, b, {title: length}, line))
-                if first[2][title] != length:
-                    raise InputError(f"line {line}: {a!r} - {b!r} differs from line {first[3]}")
-        swaptree.check_size(links=len(found))
-    return swaptree.read_graph(
-        ((name, {}, None) for name in top[1:] if name), found.values(), number=number
-    )
+    return read_tables([as_table(list(_rows(text, delimiter)), delimiter)], delimiter)
+
+
+def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
+    """The matrix as a list of links. Its unit is in the corner, or in a title above."""
+    start = top_row(rows) or 0
+    top = rows[start][0]
+    if other := re.search(_OTHER_FIGURES, top[0]):
+        raise InputError(f"a matrix must hold distances or losses, not {other.string[:60]!r}")
+    captions = [top[0], *(" ".join(cells) for cells, _ in reversed(rows[:start]))]
+    unit = next((match[1] for each in captions if (match := re.search(_UNIT, each))), "")
+    body = [(cells, line) for cells, line in rows[start + 1 :] if cells != top]
+    filled = (cell for cells, _ in body for cell in cells[1:] if cell and cell != "0")
+    swaptree.check_size(nodes=len(top) - 1, links=sum(cell not in _NO_LINK for cell in filled) // 2)
+    numerals = Numerals((cell for cells, _ in body for cell in cells[1:] if cell), delimiter)
+    found: dict[frozenset[str], tuple[float | str, Row]] = {}
+    names = set(top[1:])
+    for (a, *cells), line in body:
+        if a not in names or not a:
+            raise InputError(f"line {line}: {a[:80]!r} is not among the names along the top")
+        for b, cell in itertools.zip_longest(top[1:], cells, fillvalue=""):
+            if cell.casefold() in _NO_LINK or not (value := _value(cell, numerals)):
+                continue
+            if not b:
+                raise InputError(f"line {line}: {cell[:60]!r} has no name above it")
+            first, (_, where) = found.setdefault(frozenset((a, b)), (value, ([a, b, cell], line)))
+            if first != value:
+                raise InputError(f"line {line}: {a!r} - {b!r} differs from line {where}")
+    if not unit and {value for value, _ in found.values()} == {1}:
+        title = "adjacency"  # Its ones are no lengths.
+    else:
+        title = "loss (dB)" if unit.casefold() == "db" else f"length {unit}".strip()
+    return Table(["from", "to", title], (0, 1), [row for _, row in found.values()], [])
+
+
+def _value(cell: str, numerals: Numerals) -> float | str:
+    try:
+        return numerals.parse(cell)
+    except (ValueError, InputError):  # It has a unit, or gets its error with the link's names.
+        return cell

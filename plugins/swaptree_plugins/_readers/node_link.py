@@ -47,8 +47,10 @@ def _read(text: str) -> Reading:
         if not ends <= set(ids):
             ids = [str(index) for index in range(len(entries))]
     nodes = [(identity, node.data, None) for identity, node in zip(ids, entries, strict=True)]
-    reading = swaptree.read_graph(nodes, links)
-    known = ("nodes", "links", "edges", "graph", "directed", "multigraph")
+    about = document.get("graph")
+    crs = about.get("crs") if isinstance(about, dict) else None
+    reading = swaptree.read_graph(nodes, links, crs=crs or document.get("crs"))
+    known = ("nodes", "links", "edges", "graph", "crs", "directed", "multigraph")
     others = [key for key in document.data if key not in known]
     notes = [f"left out the keys {', '.join(others[:10])}"] if others else []
     return dataclasses.replace(reading, notes=[*reading.notes, *notes])

@@ -8,6 +8,12 @@ from swaptree import InputError
 _EITHER = r"[-+]?[1-9]\d{0,2}([.,])\d{3}"  # 1,250 is a little over one, or over a thousand.
 _DECIMAL = r"[-+]?\d*([.,])\d*(?:[eE][-+]?\d+)?"
 _GROUPED = r"([-+]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?"
+_UNIT = " %/ABDFGHKMSTZabdefghiklmnprstuz"
+_WIDE = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+
+
+class Stored(str):
+    """A number that a workbook holds as one, so that its point is surely a decimal point."""
 
 
 class Numerals:
@@ -18,6 +24,9 @@ class Numerals:
         self._semicolons = delimiter == ";"
         self._marks: set[str] = set()
         for cell in cells:
+            if isinstance(cell, Stored):
+                continue
+            cell = (cell if cell.isascii() else cell.translate(_WIDE)).rstrip(_UNIT)
             if len(cell) < 2 or self._either.fullmatch(cell):
                 continue
             if match := self._decimal.fullmatch(cell):
@@ -26,7 +35,10 @@ class Numerals:
                 self._marks.add(match[3])
 
     def parse(self, text: str) -> float:
-        text = text.strip().replace("\u2212", "-").removesuffix("\u00b0")
+        if isinstance(text, Stored):
+            return float(text)
+        text = (text if text.isascii() else text.translate(_WIDE)).strip()
+        text = text.replace("\u2212", "-").removesuffix("\u00b0")
         if text.endswith("%"):
             return self.parse(text.rstrip("%")) / 100
         if match := self._either.fullmatch(text):

@@ -1,0 +1,179 @@
+"""Rows under a header, from a CSV file or a sheet, as the nodes and links of a graph."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import swaptree
+from swaptree import InputError, Reading
+from swaptree_plugins._readers.numerals import Numerals, Stored
+
+HEADER_WITHIN = 50  # Rows.
+NO_HEADER = (
+    "A list of links needs a header such as `from,to,length_km`, "
+    "and a list of nodes one such as `name,latitude,longitude`"
+)
+
+_ENDS = [
+    *(("source", last) for last in ("target", "destination", "dest")),
+    *(("from", "to"), ("src", "dst"), ("src", "dest"), ("origin", "destination"), ("start", "end")),
+    *(("a", "b"), ("a", "z"), ("1", "2"), ("u", "v")),
+]
+_NOUN = r"node|site|city|station|name|id|endpoint|(?<=.)end|end(?=.)"
+_NAMES = (
+    "name",
+    "nodename",
+    "sitename",
+    "node",
+    "site",
+    "station",
+    "label",
+    "city",
+    "id",
+    "nodeid",
+)
+_FIGURES = r"lat|lon|lng|memor|qubits|easting|northing|t[12][mun]?s$|[xy](km|m)?$"
+_UNIT = r"(?i)km|m|mi|ft|miles|(kilo)?met(er|re)s|%|dB(/k?m)?|[mun\u03bc]?s|[kmg]?Hz|deg(rees)?|°"
+
+Row = tuple[list[str], int]
+
+
+class Table(NamedTuple):
+    titles: list[str]
+    keys: tuple[int, ...]
+    rows: list[Row]
+    notes: list[str]
+
+
+def _folded(title: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
+
+
+def key_columns(titles: Sequence[str]) -> tuple[int, ...]:
+    """The columns of a link's two ends, or of a node's name. None if this is no header."""
+    words = [_folded(title) for title in titles]
+    roles = [re.sub(_NOUN, "", word) for word in words]
+    for ends in _ENDS:
+        # A row of data can hold nodes named A and B, or 1 and 2; it also holds a bare number.
+        if all(end in roles for end in ends) and not any(word.isdecimal() for word in words):
+            return tuple(words.index(end) if end in words else roles.index(end) for end in ends)
+    if any(re.match(_FIGURES, word) or word.endswith(("hz", "success")) for word in words):
+        return tuple(words.index(name) for name in _NAMES if name in words)[:1]
+    return ()
+
+
+def table(titles: list[str], rows: Iterable[Row], above: Iterable[Row] = ()) -> Table:
+    """The rows of data, each as wide as the header. A row of units moves into the titles."""
+    keys, width, header = key_columns(titles), len(titles), titles
+    skipped = [line for cells, line in above if is_data(cells)]
+    kept: list[Row] = []
+    for cells, line in rows:
+        cells = (cells + [""] * (width - len(cells)))[: None if any(cells[width:]) else width]
+        if not any(cells) or cells == header:
+            continue
+        if units := _units(cells, keys):
+            if (named := _with_units(header, units)) != titles and kept:
+                raise InputError(f"line {line}: these units differ from those of the rows above")
+            titles = named
+        elif cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:])):
+            skipped.append(line)
+        elif empty := [index for index in keys if not cells[index]]:
+            raise InputError(
+                f"line {line}: {header[empty[0]]!r} is empty; fill it in, "
+                "or remove the row if it is a total or a remark"
+            )
+        else:
+            kept.append((cells[:width], line))
+    remarks = f"left out remarks on these lines: {', '.join(map(str, skipped[:10]))}"
+    return Table(titles, keys, kept, [remarks] if skipped else [])
+
+
+def is_data(cells: list[str]) -> bool:
+    """Whether a line looks like a row, and not a title or a remark."""
+    return sum(bool(cell.strip()) for cell in cells) > 2
+
+
+def _units(cells: list[str], keys: tuple[int, ...]) -> list[str]:
+    """The units, if that is all that a row holds. A name's column may say `units` or `text`."""
+    if cells[keys[0]].strip("#()[]-: ").casefold() not in ("", "unit", "units", "text", "name"):
+        return []
+    units = [unicodedata.normalize("NFKC", cell).strip(" ()[]-") for cell in cells]
+    units = ["" if at in keys or unit in ("text", "#") else unit for at, unit in enumerate(units)]
+    return units if any(units) and all(re.fullmatch(_UNIT, u) for u in units if u) else []
+
+
+def _with_units(titles: list[str], units: list[str]) -> list[str]:
+    return [
+        title
+        if not unit or re.search(rf"(?i)(^|[\W_]){re.escape(unit)}\W*$", title)
+        else f"{title} ({unit.replace('°', 'deg')})"
+        for title, unit in zip(titles, units, strict=False)
+    ]
+
+
+def _id_column(listed: Table) -> int | None:
+    ids = (at for at, title in enumerate(listed.titles) if _folded(title) in ("id", "nodeid"))
+    return next((at for at in ids if at not in listed.keys), None)
+
+
+def _records(listed: Table) -> Iterator[tuple[str, str, dict[str, Any], int]]:
+    # Spaces keep repeated titles apart, so that two lengths are compared and neither is lost.
+    taken = (*listed.keys, _id_column(listed))
+    columns = {
+        index: (title or f"column {index + 1}") + " " * listed.titles[:index].count(title)
+        for index, title in enumerate(listed.titles)
+        if index not in taken
+    }
+    for cells, line in listed.rows:
+        data = {title: _value(cells[index]) for index, title in columns.items()}
+        yield str(cells[listed.keys[0]]), str(cells[listed.keys[-1]]), data, line
+
+
+def _value(cell: str) -> str | float:
+    return float(cell) if isinstance(cell, Stored) and not cell.isdecimal() else cell
+
+
+def read_tables(tables: Sequence[Table], delimiter: str = ",") -> Reading:
+    """Links may refer to nodes by their names, or by an `id` column."""
+    cells = (
+        cell
+        for each in tables
+        for row, _ in each.rows
+        for index, cell in enumerate(row)
+        if index not in each.keys
+    )
+    number = Numerals(cells, delimiter).parse
+    links = [record for each in tables if len(each.keys) == 2 for record in _records(each)]
+    nodes: list[tuple[str, dict[str, Any], int | None]] = []
+    ids: list[str] = []
+    for each in (each for each in tables if len(each.keys) == 1):
+        nodes += ((name, data | {"label": name}, line) for name, _, data, line in _records(each))
+        column = _id_column(each)
+        ids += ("" if column is None else str(row[column]) for row, _ in each.rows)
+    names = [name for name, _, _ in nodes]
+    ends = dict.fromkeys(end for link in links for end in link[:2])
+    if len(ends.keys() & ids) > len(ends.keys() & names):
+        nodes = [(i or node[0], *node[1:]) for i, node in zip(ids, nodes, strict=True)]
+    notes = [note for each in tables for note in each.notes] + _look_alikes([*names, *ends])
+    known = {node[0] for node in nodes}
+    if nodes and (strays := [end for end in ends if end not in known]):
+        notes.append(f"links name nodes that the list of nodes lacks: {', '.join(strays[:10])}")
+        nodes += ((end, {}, None) for end in strays)
+    reading = swaptree.read_graph(nodes, links, number=number)
+    both = itertools.zip_longest(reading.nodes, ids)
+    listed = [{**node, "id": identity} if identity else node for node, identity in both]
+    return dataclasses.replace(reading, nodes=listed, notes=[*notes, *reading.notes])
+
+
+def _look_alikes(names: list[str]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        spellings.setdefault(" ".join(name.casefold().split()), []).append(name)
+    alike = [" and ".join(map(repr, same[:3])) for same in spellings.values() if len(same) > 1]
+    prefix = "these names differ only in case or spacing, and are different nodes: "
+    return [prefix + "; ".join(alike[:5])] if alike else []
