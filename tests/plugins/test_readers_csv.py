@@ -58,7 +58,7 @@ SAVED = {
 def test_a_file_as_people_save_it_gives_the_same_links(load, way):
     scenario = load(SAVED[way])
     assert links(scenario) == LINKS
-    assert scenario.notes == ()
+    assert len(scenario.notes) == (way == "windows-1252")  # A guessed code page is named.
 
 
 @pytest.mark.parametrize("name", ["links.txt", "links", "links.yaml", "links.gml"])

@@ -88,3 +88,15 @@ def test_topohub_positions_that_are_not_degrees_are_planar():
     assert drawn.network.nodes["N01"].latitude is None
     assert "not real distances" in drawn.notes[0]
     assert not generated.notes and not swaptree.load("topohub:sndlib/polska").notes
+
+
+INPUTS = FOLDER.with_name("inputs")
+
+
+@pytest.mark.skipif(not INPUTS.is_dir(), reason="../shared/inputs is not here")
+def test_one_network_in_many_formats_has_the_same_lengths():
+    paths = [path for path in INPUTS.iterdir() if path.suffix != ".md"]
+    assert paths
+    for path in paths:
+        lengths = [link.length_km for link in swaptree.load(path).network.links]
+        assert lengths == pytest.approx([18.5, 12.25], rel=5e-3), path.name

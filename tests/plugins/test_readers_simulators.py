@@ -104,3 +104,95 @@ def test_squidasm_hardware_is_carried_over(load):
 def test_a_broken_file_names_the_key(load, text, cause):
     with pytest.raises(swaptree.InputError, match=cause):
         load(text)
+
+
+def sequence(memory=None, classical=None, metres=10_000, **more):
+    ends = {"node1": "P", "node2": "Q", "distance": metres}
+    return json.dumps(
+        {
+            "templates": {"t": {"MemoryArray": memory or {}}},
+            "nodes": [{"name": name, "memo_size": 2, "template": "t"} for name in "PQ"],
+            "qconnections": [ends | {"attenuation": 0}],
+            "cconnections": [ends | (classical or {})],
+            **more,
+        }
+    )
+
+
+def test_what_a_sequence_file_leaves_out_has_sequences_default(load):
+    scenario = load(sequence())
+    link, hardware = scenario.network.links[0], scenario.to_dict()["hardware"]
+    assert (link.success, link.link_fidelity) == (pytest.approx(0.9**2 / 2), 0.85)
+    assert (hardware["swap_success"], hardware["depolarizing_rate_hz"]) == (1, 0)
+    assert (hardware["link_type"], hardware["light_speed_km_s"]) == ("barrett-kok", 200_000)
+    # One message pairs the memories, a round takes three, and 0.596 of attempts have a second.
+    assert scenario.to_dict()["links"][0]["trips"] == pytest.approx(1 + 3 * 1.596, rel=1e-3)
+
+
+@pytest.mark.parametrize("delay", [{}, {"delay": 0}, {"delay": -1}])
+def test_a_delay_that_is_not_positive_is_the_distance_over_c(load, delay):
+    by_distance = load(sequence(classical={"distance": 50_000, **delay}))
+    assert by_distance.to_dict() == load(sequence(classical={"delay": 250e6})).to_dict()
+    assert by_distance.network.hardware.classical_latency_s == 200e-6  # Beyond the link's 50.
+
+
+def test_a_link_of_no_length_still_waits_for_its_messages(load):
+    node = load(sequence(classical={"delay": 1e9}, metres=0)).network.nodes["P"]
+    assert node.attempt_time_s == pytest.approx((1 + 2.5 * 1.596) * 1e-3 / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("formalism", "memory", "cutoff_s", "depolarizing_hz"),
+    [
+        ("ket_vector", {}, 0.5, 0),
+        ("density_matrix", {"cutoff_ratio": 0.2}, 0.1, 0),
+        ("bell_diagonal", {}, 0.5, 8 / 3),
+        ("bell_diagonal", {"cutoff_flag": False, "decoherence_errors": [1, 0, 0]}, 1e6, 8 / 3),
+    ],
+)
+def test_a_coherence_time_counts_in_every_formalism(
+    load, formalism, memory, cutoff_s, depolarizing_hz
+):
+    scenario = load(sequence(memory | {"coherence_time": 0.5}, formalism=formalism))
+    assert scenario.to_dict()["limits"]["max_age_s"] == cutoff_s
+    assert scenario.network.nodes["P"].noise.depolarizing_rate_hz == pytest.approx(depolarizing_hz)
+
+
+def squidasm(link, more=""):
+    stacks = "stacks: [{name: P, qdevice_cfg: {}}, {name: Q}]"
+    return f"{stacks}\nlinks: [{{stack1: P, stack2: Q, {link}}}]\n{more}"
+
+
+def test_what_a_squidasm_file_leaves_out_has_squidasms_default(load):
+    network = load(squidasm("typ: perfect")).network
+    node, hardware = network.nodes["P"], network.hardware
+    assert (node.memories, node.attempt_time_s) == (2, 1e-6)
+    assert (node.noise.depolarizing_rate_hz, node.noise.dephasing_rate_hz) == (0.1, 0.9)
+    assert (hardware.swap_success, hardware.classical_latency_s) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("link", "cycle_s"),
+    [
+        ("typ: perfect, cfg: {state_delay: 7000}", 7e-6),
+        ("typ: depolarise, cfg: {length: 40, prob_success: 0.1, fidelity: 0.9}", 200e-6),
+        ("typ: heralded, cfg: {length_A: 30, length_B: 10}", 300e-6),
+    ],
+)
+def test_every_squidasm_link_has_its_cycle(load, link, cycle_s):
+    assert load(squidasm(link)).network.nodes["P"].attempt_time_s == pytest.approx(cycle_s)
+
+
+def test_a_single_click_needs_one_photon_over_half_the_link(load):
+    cfg = "{length: 80, p_loss_init: 0.5, detector_efficiency: 0.8}"
+    (link,) = load(squidasm(f"typ: heralded-single-click, cfg: {cfg}")).network.links
+    assert link.success == pytest.approx(2 * 0.1 * 0.5 * 0.8 * 0.1)  # 10 dB in each arm.
+
+
+def test_each_arm_has_its_own_figures_and_a_classical_link_its_length(load):
+    cfg = "{length: 40, p_loss_length_A: 0.5, p_loss_length_B: 0, emission_fidelity_A: 0.9}"
+    clinks = "clinks: [{stack1: P, stack2: Q, typ: default, cfg: {length: 60}}]"
+    network = load(squidasm(f"typ: heralded, cfg: {cfg}", clinks)).network
+    (link,) = network.links
+    assert (link.success, link.link_fidelity) == pytest.approx((0.05, 0.9))
+    assert network.hardware.classical_latency_s == 300e-6

@@ -74,4 +74,6 @@ def without_blanks(value: Any, depth: int = 0) -> Any:
             kept[key] = without_blanks(item, depth + 1)
         elif key in ("waxman", "chain", "grid"):
             kept[key] = {}
+        elif str(key)[:1].isdecimal():  # Between braces, 4,5 is a 4 and then a key 5.
+            raise InputError(f"{str(key)[:40]!r} stands alone after a comma; write 4,5 as 4.5")
     return kept

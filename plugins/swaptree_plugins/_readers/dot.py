@@ -93,7 +93,8 @@ class _Parts:
     def start(self, parts: list[Any]) -> Any:
         return parts[-1]
 
-    block = staticmethod(list)
+    def block(self, statements: list[Any]) -> list[Any]:
+        return statements
 
 
 @functools.cache
@@ -115,7 +116,8 @@ class _Graph:
         """Returns its nodes with their lines. Defaults hold from where they are to its end."""
         if depth > _MAX_DEPTH:
             raise InputError(f"it is nested more than {_MAX_DEPTH} deep")
-        defaults, members = dict(outer), {}
+        defaults = dict(outer)
+        members: dict[str, int] = {}
         for kind, ends, own in statements:
             if kind != "chain":
                 defaults[kind] = defaults[kind] | own

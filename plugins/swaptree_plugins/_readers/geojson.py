@@ -53,8 +53,8 @@ class _Points:
     def add(self, place: Place | None, data: dict[str, Any], identity: Any = None) -> int:
         index = len(self.nodes)
         found = {key.casefold(): value for key, value in reversed(data.items())}
-        names = [found.get(key) for key in ("label", "name", "site", "node", "id")] + [identity]
-        names = [str(name).strip() for name in names if name not in (None, "")]
+        given = [found.get(key) for key in ("label", "name", "site", "node", "id")] + [identity]
+        names = [str(name).strip() for name in given if name not in (None, "")]
         for name in names:
             self.named.setdefault(name, index)
         own = {"label": next(iter(names), str(index))}
@@ -98,7 +98,7 @@ def _read(text: str) -> Reading:
     for index, feature in enumerate(features):
         try:
             data, shape = dict(feature.get("properties") or {}), feature["geometry"] or {}
-            kind, at = shape.get("type"), shape.get("coordinates")
+            kind, at = shape.get("type"), shape.get("coordinates", [])
             if kind == "Point" or (kind == "MultiPoint" and len(at) == 1):
                 sites.append((_place(at if kind == "Point" else at[0]), data, feature.get("id")))
             elif kind in ("LineString", "MultiLineString"):

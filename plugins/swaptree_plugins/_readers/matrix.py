@@ -80,22 +80,24 @@ def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
     captions = [top[0], *(" ".join(cells) for cells, _ in reversed(rows[:start]))]
     unit = next((match[1] for each in captions if (match := re.search(_UNIT, each))), "")
     body = [(cells, line) for cells, line in rows[start + 1 :] if cells != top]
-    filled = (cell for cells, _ in body for cell in cells[1:] if cell and cell != "0")
-    swaptree.check_size(nodes=len(top) - 1, links=sum(cell not in _NO_LINK for cell in filled) // 2)
+    swaptree.check_size(nodes=len(top) - 1)
     numerals = Numerals((cell for cells, _ in body for cell in cells[1:] if cell), delimiter)
-    found: dict[frozenset[str], tuple[float | str, Row]] = {}
-    names = set(top[1:])
+    found: dict[tuple[str, str], tuple[float | str, Row]] = {}
+    names = {name: index for index, name in enumerate(top[1:])}
     for (a, *cells), line in body:
         if a not in names or not a:
             raise InputError(f"line {line}: {a[:80]!r} is not among the names along the top")
-        for b, cell in itertools.zip_longest(top[1:], cells, fillvalue=""):
+        above = itertools.chain(itertools.islice(top, 1, None), itertools.repeat(""))
+        for cell, b in zip(cells, above, strict=False):
             if cell.casefold() in _NO_LINK or not (value := _value(cell, numerals)):
                 continue
             if not b:
                 raise InputError(f"line {line}: {cell[:60]!r} has no name above it")
-            first, (_, where) = found.setdefault(frozenset((a, b)), (value, ([a, b, cell], line)))
+            ends = (a, b) if names[a] < names[b] else (b, a)
+            first, (_, where) = found.setdefault(ends, (value, ([*ends, cell], line)))
             if first != value:
                 raise InputError(f"line {line}: {a!r} - {b!r} differs from line {where}")
+        swaptree.check_size(links=len(found))
     if not unit and {value for value, _ in found.values()} == {1}:
         title = "adjacency"  # Its ones are no lengths.
     else:
