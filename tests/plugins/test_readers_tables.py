@@ -83,8 +83,14 @@ def test_a_cell_shown_as_a_percentage_is_divided_once(load, title):
 def test_a_formula_is_its_stored_value_and_is_never_run(load):
     book = workbook(Spans=[SPANS[0], ("Oban", "Perth", "=1+1")])
     assert links(load(saved(book, (b"</f><v />", b"</f><v>9</v>")))) == [("Oban", "Perth", 9)]
-    with pytest.raises(swaptree.InputError, match=r"line 2: .*a formula with no stored value"):
-        load(saved(book))
+    for content in (saved(book), saved(book, (b"</f><v />", b"</f><v>0</v>"))):
+        with pytest.raises(swaptree.InputError, match=r"line 2: .*a formula with no stored value"):
+            load(content)
+
+
+def test_a_list_of_numbered_nodes_is_no_matrix(load):
+    for text in ("from,to,km\n1,2,3\n2,5,4\n3,5,6\n", "1\t2\t3\n2\t5\t4\n3\t5\t6\n"):
+        assert links(load(text)) == [("1", "2", 3), ("2", "5", 4), ("3", "5", 6)]
 
 
 def test_a_wrongly_stated_size_cuts_no_row_off(load):

@@ -22,10 +22,7 @@ def reader_for(path: Path, text: str) -> Entry | None:
     """The reader that knows this content, or else this extension. None if it may be a scenario."""
     if not text or text.isspace():
         raise InputError("the file is empty")
-    suffix = path.suffix.lower()
-    entries = sorted(
-        registry().entries["reader"].values(), key=lambda entry: suffix not in entry.item.extensions
-    )
+    suffix, entries = path.suffix.lower(), _readers(path)
     for entry in entries:
         with blamed("reader", entry):
             if entry.item.recognises(text):
@@ -38,7 +35,7 @@ def reader_for(path: Path, text: str) -> Entry | None:
 def opened(path: Path, encoding: str | None = None) -> tuple[dict[str, Any] | None, Reading]:
     """A scenario's keys, or else None and a network. Either way the reading has the notes."""
     data = read_bytes(path)
-    if binary := binary_reader_for(data):
+    if binary := binary_reader_for(path, data):
         with blamed("reader", binary):
             return None, checked(binary.item.read_bytes(data))
     text, notes = decoded(data, encoding)
@@ -52,11 +49,18 @@ def opened(path: Path, encoding: str | None = None) -> tuple[dict[str, Any] | No
     return document, Reading(notes=notes)
 
 
-def binary_reader_for(data: bytes) -> Entry | None:
-    entries = (entry for entry in registry().entries["reader"].values() if entry.item.read_bytes)
-    return next(
-        (e for e in entries if e.item.signature and data.startswith(e.item.signature)), None
-    )
+def binary_reader_for(path: Path, data: bytes) -> Entry | None:
+    """Many formats are archives, so the extension decides between readers of one signature."""
+    for entry in _readers(path):
+        if entry.item.read_bytes and entry.item.signature and data.startswith(entry.item.signature):
+            return entry
+    return None
+
+
+def _readers(path: Path) -> list[Entry]:
+    """Those for its extension first."""
+    entries = registry().entries["reader"].values()
+    return sorted(entries, key=lambda entry: path.suffix.lower() not in entry.item.extensions)
 
 
 def checked(reading: Reading) -> Reading:

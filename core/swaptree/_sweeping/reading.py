@@ -169,10 +169,12 @@ def _scenario(given: Any, folder: Path) -> dict[str, Any]:
         return {"network": given}
     with naming(given):
         data = read_bytes(folder / given)
-        if sources.binary_reader_for(data):
+        if sources.binary_reader_for(folder / given, data):
             return {"network": given}
-        text, _ = decoded(data)
+        text, guessed = decoded(data)
         document = None if sources.reader_for(folder / given, text) else _parsed(text)
+        if guessed and isinstance(document, dict) and document.get("encoding"):
+            document = _parsed(decoded(data, str(document["encoding"]))[0])
     if not isinstance(document, dict):
         return {"network": given}
     document.pop("$schema", None)

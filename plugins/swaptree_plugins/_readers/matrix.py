@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import swaptree
 from swaptree import InputError, Reader, Reading
-from swaptree_plugins._readers.columns import HEADER_WITHIN, Row, Table, read_tables
+from swaptree_plugins._readers.columns import HEADER_WITHIN, Row, Table, key_columns, read_tables
 from swaptree_plugins._readers.numerals import Numerals
 
 _NO_LINK = ("", "-", "--", "\u2013", "\u2014", "x", "inf", "\u221e", "n/a", "na", "nan")
@@ -56,11 +56,13 @@ def top_row(rows: Sequence[Row]) -> int | None:
     for index, (cells, _) in enumerate(rows[:HEADER_WITHIN]):
         side = [below[0] for below, _ in rows[index + 1 : index + 4] if below != cells][:2]
         top = [cell for cell in cells[1:] if cell]
-        if len(set(side)) == 2 and set(side) <= set(top) and len(set(top)) == len(top):
-            # In a list of links, a row's second cell is a name too, and its first is one.
+        if len(set(side)) == 2 and set(side) <= set(top) and not re.match(r"[\d.]+$", cells[0]):
+            # In a list of links with no header, the second cells are names too.
             listed = any(below[1:2] and below[1] in top for below, _ in rows[index + 1 : index + 3])
-            if not listed or (side == top[:2] and all(name.isdecimal() for name in top)):
+            if not listed or all(name.isdecimal() for name in top):
                 return index
+        if key_columns(cells):  # The rows of a list can look like a matrix by chance.
+            break
     return None
 
 
@@ -84,6 +86,8 @@ def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
     numerals = Numerals((cell for cells, _ in body for cell in cells[1:] if cell), delimiter)
     found: dict[tuple[str, str], tuple[float | str, Row]] = {}
     names = {name: index for index, name in enumerate(top[1:])}
+    if twice := next((n for at, n in enumerate(top[1:]) if n and names[n] != at), None):
+        raise InputError(f"line {rows[start][1]}: {twice[:80]!r} is along the top twice")
     for (a, *cells), line in body:
         if a not in names or not a:
             raise InputError(f"line {line}: {a[:80]!r} is not among the names along the top")

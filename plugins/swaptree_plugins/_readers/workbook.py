@@ -42,10 +42,10 @@ def _refuse_text(text: str) -> Reading:
 
 def _read(data: bytes) -> Reading:
     try:
-        has_formulas = _checked(data)
+        has_formulas, stale = _checked(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and extensions.
-            tables, left = _tables(data, has_formulas)
+            tables, left = _tables(data, has_formulas, stale)
     except InputError:
         raise
     except Exception as error:  # What a damaged part raises is not defined.
@@ -62,8 +62,11 @@ def _read(data: bytes) -> Reading:
     return dataclasses.replace(reading, notes=[*notes, *reading.notes])
 
 
-def _checked(data: bytes) -> bool:
-    """Refuse what is too large before parsing it. Returns whether any cell has a formula."""
+def _checked(data: bytes) -> tuple[bool, bool]:
+    """Refuse what is too large before parsing it.
+
+    Returns whether any cell has a formula, and whether its writer left them to be calculated.
+    """
     import zipfile
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -80,7 +83,7 @@ def _checked(data: bytes) -> bool:
                 f"it unpacks to more than the limit of {_MAX_UNPACKED // 2**20} MiB "
                 f"or {_MAX_PARTS:,} parts"
             )
-        has_formulas, tags = False, {True: 0, False: 0}
+        has_formulas, stale, tags = False, False, {True: 0, False: 0}
         for part in parts:
             with archive.open(part) as file:
                 rows = 0
@@ -88,13 +91,14 @@ def _checked(data: bytes) -> bool:
                     rows += chunk.count(b"</row>")
                     tags["sheets/" in part.filename] += chunk.count(b"<") - chunk.count(b"</")
                     has_formulas = has_formulas or bool(re.search(rb"[<:]f[ >/]|<f?\Z", chunk))
+                    stale = stale or b'fullCalcOnLoad="1"' in chunk
             swaptree.check_size(links=rows - 1)
         if tags[True] > 3 * _MAX_CELLS or tags[False] > _MAX_OTHER_TAGS:
             raise InputError("it has more cells, styles or texts than the limit")
-    return has_formulas
+    return has_formulas, stale
 
 
-def _tables(data: bytes, has_formulas: bool) -> tuple[dict[str, Table], list[str]]:
+def _tables(data: bytes, has_formulas: bool, stale: bool) -> tuple[dict[str, Table], list[str]]:
     import openpyxl
 
     def opened(values: bool) -> Any:
@@ -108,7 +112,7 @@ def _tables(data: bytes, has_formulas: bool) -> tuple[dict[str, Table], list[str
             left.append(f"{sheet.title!r} (hidden)")
             continue
         try:
-            rows = _rows(sheet, formulas[sheet.title] if formulas else None, room)
+            rows = _rows(sheet, formulas[sheet.title] if formulas else None, stale, room)
             if not (start := list(itertools.islice(rows, columns.HEADER_WITHIN + 3))):
                 continue
             if (table := _table(start, rows)) is None:
@@ -136,7 +140,7 @@ def _table(start: list[Row], rest: Iterator[Row]) -> Table | None:
     return None
 
 
-def _rows(sheet: Any, formulas: Any, room: list[int]) -> Iterator[Row]:
+def _rows(sheet: Any, formulas: Any, stale: bool, room: list[int]) -> Iterator[Row]:
     """The rows that are not empty. `room` holds the cells that the workbook may yet have."""
     for each in filter(None, (sheet, formulas)):
         each.reset_dimensions()  # Programs state them wrongly, which would cut rows off.
@@ -147,7 +151,9 @@ def _rows(sheet: Any, formulas: Any, room: list[int]) -> Iterator[Row]:
             raise InputError(f"the workbook has more than the limit of {_MAX_CELLS:,} cells")
         cells = [_text(cell) for cell in row]
         for index, source in enumerate(sources):
-            if source.data_type == "f" and row[index].value is None and row[index].data_type == "n":
+            # A library that cannot calculate stores nothing, or else a zero.
+            absent = row[index].value in ((None, 0) if stale else (None,))
+            if source.data_type == "f" and absent and row[index].data_type == "n":
                 # Only a column that is used refuses it.
                 cells[index] = _UNCALCULATED
         if any(cells):
