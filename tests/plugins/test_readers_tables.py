@@ -133,6 +133,7 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(load):
         "Distances in metres\n\n,Oban,Perth,Wick\nOban,0\nPerth,1125,0\nWick,-,40000,0\n",
         "km;Oban;Perth;Wick\nOban;0;1,125;\nWick;;;0\nPerth;1,125;0;40,0\n",
         ",Oban,Perth,Wick\nOban,,1125 m,\nPerth,,,40 km\n",
+        "OBAN,PERTH,WICK,\nm,m,m,\n0,1125,,Oban\n1125,0,40000,Perth\n,40000,0,Wick\n",
         "# from to length_m\nOban Perth 1125\nPerth Wick 40000\n",
         "source target km\nOban Perth 1.125\nPerth Wick 40 # Leased.\n",
         "Oban\tPerth\t1125 m\n\nPerth\tWick\t40 km\n",
@@ -140,7 +141,7 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(load):
         "from,to,km\nOban,Perth,\uff11\uff0e\uff11\uff12\uff15\nPerth,Wick,\uff14\uff10\n",
         "from,to,length\n\n(text),,[m]\nOban,Perth,1125\nPerth,Wick,40000\n",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_matrices_and_lists_as_people_write_them(load, text):
     scenario = load(text)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Sequence
 
 WESTERN = "Windows-1252"
 
@@ -43,10 +44,14 @@ def likeliest(data: bytes) -> str:
         for each in found
         if (name := each["encoding"])
     }
-    odd = {name: sum(_is_odd(word, name) for word in words) for name in (*ranked, *_LATIN)}
+    if "cp949" in ranked:  # Common Chinese characters are valid Korean too, and score well as it.
+        ranked["cp949"] /= _MARGIN
+    order = sorted(ranked, key=lambda name: -ranked[name])
+    odd = {name: sum(_is_odd(word, name) for word in words) for name in (*order, *_LATIN)}
     best = min(odd, key=odd.__getitem__)  # Of equals the first, which the detector prefers.
     clear = best in _LATIN and ranked.get(best, 0) > _MARGIN * ranked.get(WESTERN, 0) + 0.01
-    return WESTERN if not clear and all(map(_is_western, words)) else best
+    western = all(_is_western(word, ["".join(_ALPHABETS)]) for word in words)
+    return WESTERN if western and not clear else best
 
 
 def is_partly_utf8(data: bytes, guess: str) -> bool:
@@ -81,13 +86,13 @@ def _is_odd(word: bytes, encoding: str) -> bool:
             return True
         if not part.isascii() and not (part.isupper() or part[1:] == part[1:].lower()):
             return True
-    return encoding == WESTERN and not _is_western(word)
+    return encoding == WESTERN and not _is_western(word, _ALPHABETS)
 
 
-def _is_western(word: bytes) -> bool:
+def _is_western(word: bytes, alphabets: Sequence[str]) -> bool:
     text = word.decode(WESTERN, "replace")
     if re.search(r"[^\x00-\x7f]{4}|[a-z][£§©®±°µ€][a-z]|^[£§©®][^\W\d]{2}", text):
         return False
     parts = re.split(f"[{_SIGNS}]", text.lower())
     letters = [{c for c in part if not c.isascii()} for part in parts]
-    return all(any(own <= set(alphabet) for alphabet in _ALPHABETS) for own in letters)
+    return all(any(own <= set(alphabet) for alphabet in alphabets) for own in letters)

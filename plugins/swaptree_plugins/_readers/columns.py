@@ -16,7 +16,8 @@ from swaptree_plugins._readers.numerals import Numerals, Stored
 HEADER_WITHIN = 50  # Rows.
 NO_HEADER = (
     "A list of links needs a header such as `from,to,length_km`, "
-    "and a list of nodes one such as `name,latitude,longitude`"
+    "a list of nodes one such as `name,latitude,longitude`, "
+    "and a matrix the same names along its top and down its side"
 )
 
 _ENDS = [

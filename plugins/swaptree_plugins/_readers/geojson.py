@@ -110,7 +110,8 @@ def _read(text: str) -> Reading:
                 others += 1
         except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
             raise InputError(
-                f"features[{index}]: needs a geometry with coordinates, two or more for a line"
+                f"features[{index}]: needs a geometry whose positions are finite numbers, "
+                "with two or more for a line"
             ) from None
     places = [site[0] for site in sites] + [parts[0][0] for _, parts, _ in lines]
     in_degrees = all(abs(east) <= 360 and abs(north) <= 90 for east, north in places)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import swaptree
@@ -44,23 +44,34 @@ def _delimiter(text: str) -> str:
     start = "\n".join(text[:_START].split("\n", 2 * HEADER_WITHIN)[: 2 * HEADER_WITHIN])
     for delimiter in (each for each in ",;\t|" if each in start):
         try:
-            if top_row(list(_rows(start, delimiter))) is not None:
+            if corner(list(_rows(start, delimiter))) is not None:
                 return delimiter
         except InputError:
             continue
     return ""
 
 
-def top_row(rows: Sequence[Row]) -> int | None:
-    """Where the names are that the next rows start with, in any order."""
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def corner(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """The row and the column that hold the same names, in any order."""
     for index, (cells, _) in enumerate(rows[:HEADER_WITHIN]):
-        side = [below[0] for below, _ in rows[index + 1 : index + 4] if below != cells][:2]
-        top = [cell for cell in cells[1:] if cell]
-        if len(set(side)) == 2 and set(side) <= set(top) and not re.match(r"[\d.]+$", cells[0]):
-            # In a list of links with no header, the second cells are names too.
-            listed = any(below[1:2] and below[1] in top for below, _ in rows[index + 1 : index + 3])
-            if not listed or all(name.isdecimal() for name in top):
-                return index
+        below = [row for row, _ in rows[index + 1 : index + 7] if row != cells]
+        top = {_key(cell) for cell in cells if cell}
+        numbered = all(cell.isdecimal() for cell in cells[1:] if cell)
+        for column in (0,) if numbered else (0, 1, len(cells) - 1):
+            names = top - {_key(cells[column])}
+            side = {_key(row[column]) for row in below if len(row) > column}
+            # In a list of links with no header, another column has names too.
+            others = (cell for row in below for cell in row[:column] + row[column + 1 :])
+            if (
+                len(side & names) > 1
+                and not re.fullmatch(r"[\d.]+", cells[column])
+                and not any(_key(cell) in names for cell in others if not cell[:1].isdecimal())
+            ):
+                return index, column
         if key_columns(cells):  # The rows of a list can look like a matrix by chance.
             break
     return None
@@ -75,38 +86,56 @@ def _read(text: str) -> Reading:
 
 def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
     """The matrix as a list of links. Its unit is in the corner, or in a title above."""
-    start = top_row(rows) or 0
-    top = rows[start][0]
-    if other := re.search(_OTHER_FIGURES, top[0]):
-        raise InputError(f"a matrix must hold distances or losses, not {other.string[:60]!r}")
-    captions = [top[0], *(" ".join(cells) for cells, _ in reversed(rows[:start]))]
-    unit = next((match[1] for each in captions if (match := re.search(_UNIT, each))), "")
-    body = [(cells, line) for cells, line in rows[start + 1 :] if cells != top]
+    start, column = corner(rows) or (0, 0)
+    (top, top_line), *body = (
+        (["".join(cells[column : column + 1]), *cells[:column], *cells[column + 1 :]], line)
+        for cells, line in rows[start:]
+    )
+    if re.search(_OTHER_FIGURES, top[0]):
+        raise InputError(f"a matrix must hold distances or losses, not {top[0][:60]!r}")
     swaptree.check_size(nodes=len(top) - 1)
+    nameless = [" ".join(cells) for cells, _ in body[:1] if not cells[0]]
+    body = body[1:] if nameless and not re.search(r"\d", nameless[0]) else body  # A row of units.
+    captions = [top[0], *nameless, *(" ".join(cells) for cells, _ in reversed(rows[:start]))]
+    unit = next((match[1] for each in captions if (match := re.search(_UNIT, each))), "")
+    body = [(cells, line) for cells, line in body if cells != top]
     numerals = Numerals((cell for cells, _ in body for cell in cells[1:] if cell), delimiter)
-    found: dict[tuple[str, str], tuple[float | str, Row]] = {}
-    names = {name: index for index, name in enumerate(top[1:])}
-    if twice := next((n for at, n in enumerate(top[1:]) if n and names[n] != at), None):
-        raise InputError(f"line {rows[start][1]}: {twice[:80]!r} is along the top twice")
-    for (a, *cells), line in body:
-        if a not in names or not a:
-            raise InputError(f"line {line}: {a[:80]!r} is not among the names along the top")
-        above = itertools.chain(itertools.islice(top, 1, None), itertools.repeat(""))
-        for cell, b in zip(cells, above, strict=False):
-            if cell.casefold() in _NO_LINK or not (value := _value(cell, numerals)):
+    # Names are as the side spells them. They are matched in any case, unless that tells them apart.
+    key = _key if len(set(map(_key, top[1:]))) == len(set(top[1:])) else str
+    places = {key(name): index for index, name in enumerate(top) if name and index}
+    if twice := next((n for at, n in enumerate(top) if at and n and places[key(n)] != at), None):
+        raise InputError(f"line {top_line}: {twice[:80]!r} is along the top twice")
+    names, sided = list(top), set()
+    for (name, *_), line in body:
+        if key(name) not in places:
+            raise InputError(f"line {line}: {name[:80]!r} is not among the names along the top")
+        names[places[key(name)]] = name
+        sided.add(places[key(name)])
+    found: dict[tuple[int, int], tuple[float | str, Row]] = {}
+    remarks = {}
+    for cells, line in body:
+        own = places[key(cells[0])]
+        for other, cell in enumerate(cells):
+            if not other or cell.casefold() in _NO_LINK or not (value := _value(cell, numerals)):
                 continue
-            if not b:
+            if other >= len(top) or not top[other]:
                 raise InputError(f"line {line}: {cell[:60]!r} has no name above it")
-            ends = (a, b) if names[a] < names[b] else (b, a)
-            first, (_, where) = found.setdefault(ends, (value, ([*ends, cell], line)))
+            if other not in sided and not re.match(r"[-+.#\d]", cell):
+                remarks[top[other]] = None
+                continue
+            a, b = ends = min(own, other), max(own, other)
+            first, (_, at) = found.setdefault(ends, (value, ([names[a], names[b], cell], line)))
             if first != value:
-                raise InputError(f"line {line}: {a!r} - {b!r} differs from line {where}")
+                raise InputError(
+                    f"line {line}: {cells[0]!r} - {names[other]!r} differs from line {at}"
+                )
         swaptree.check_size(links=len(found))
+    notes = [f"not carried over: {', '.join(list(remarks)[:10])}"] if remarks else []
     if not unit and {value for value, _ in found.values()} == {1}:
         title = "adjacency"  # Its ones are no lengths.
     else:
         title = "loss (dB)" if unit.casefold() == "db" else f"length {unit}".strip()
-    return Table(["from", "to", title], (0, 1), [row for _, row in found.values()], [])
+    return Table(["from", "to", title], (0, 1), [row for _, row in found.values()], notes)
 
 
 def _value(cell: str, numerals: Numerals) -> float | str:

@@ -128,7 +128,7 @@ def _table(start: list[Row], rest: Iterator[Row]) -> Table | None:
     margin = min(next(at for at, cell in enumerate(cells) if cell) for cells, _ in start)
     rows = ((cells[margin:], line) for cells, line in itertools.chain(start, rest))
     start = [(cells[margin:], line) for cells, line in start]
-    if matrix.top_row(start) is not None:
+    if matrix.corner(start) is not None:
         return matrix.as_table([row for row in rows if row[0]])
     for index, (cells, _) in enumerate(start[: columns.HEADER_WITHIN]):
         if columns.key_columns(cells):
