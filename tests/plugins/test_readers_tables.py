@@ -63,6 +63,12 @@ def test_links_and_nodes_come_from_their_own_sheets(load):
     assert scenario.notes == ("left out the sheets 'About' (no header), 'Old' (hidden)",)
 
 
+def test_an_accent_typed_in_two_ways_is_one_node(load):
+    sites = [("Name", "Memories"), ("Cr\u00e9on", 3)]
+    book = workbook(Spans=[SPANS[0], ("Cre\u0301on", "Pau", 4)], Sites=sites)
+    assert load(saved(book)).network.nodes["Cr\u00e9on"].memories == 3
+
+
 def test_a_sheet_may_be_a_matrix(load):
     rows = [
         ("Metres",),
@@ -103,7 +109,7 @@ ENTITY = b'<!DOCTYPE w [<!ENTITY e "e">]><worksheet'
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ((b"<sheetData>", b"<sheetData>" + b"<row></row>" * 500_001), "links are more than"),
+        ((b"<sheetData>", b"<sheetData>" + b"<row></row>" * 499_999), "links are more than"),
         ((b'<row r="3"', b'<row r="99999999999"'), "limit of 8,000,000 cells"),
         ((b"</sheetData>", b""), "damaged"),
         ((b"<worksheet", ENTITY), "damaged"),
@@ -147,6 +153,10 @@ def test_matrices_and_lists_as_people_write_them(load, text):
     scenario = load(text)
     assert links(scenario) == LINKS
     assert scenario.notes == ()
+
+
+def test_a_row_of_units_may_have_a_remark(load):
+    assert links(load("from,to,length,by\n,,m,initials\nP,Q,500,JB\n")) == [("P", "Q", 0.5)]
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,8 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
                 layout.nodes[name] = {"name": name}
     check_size(nodes=len(layout.nodes), links=len(links))
     if not links:
-        raise InputError("there are no links: give `network` or `links`")
+        left = "".join(f" ({note})" for note in reading.notes if note.startswith("left out"))
+        raise InputError(f"there are no links: give `network` or `links`{left}")
     linked = {link[end] for link in links for end in "ab"} | {n["name"] for n in reading.nodes}
     _add_links(layout, links, spec.get("default_length_km"))
     if "max_span_km" in spec:

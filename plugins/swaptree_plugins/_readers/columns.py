@@ -105,7 +105,11 @@ def _units(cells: list[str], keys: tuple[int, ...]) -> list[str]:
         return []
     units = [unicodedata.normalize("NFKC", cell).strip(" ()[]-") for cell in cells]
     units = ["" if at in keys or unit in ("text", "#") else unit for at, unit in enumerate(units)]
-    return units if any(units) and all(re.fullmatch(_UNIT, u) for u in units if u) else []
+    known = [unit if re.fullmatch(_UNIT, unit) else "" for unit in units]
+    if not any(known) or any(re.search(r"\d", unit) for unit in units):
+        return []
+    # With no name in the row, other words are kept too, so that an unknown unit is not ignored.
+    return units if units == known or not any(cells[at].strip("-") for at in keys) else []
 
 
 def _with_units(titles: list[str], units: list[str]) -> list[str]:
@@ -132,7 +136,8 @@ def _records(listed: Table) -> Iterator[tuple[str, str, dict[str, Any], int]]:
     }
     for cells, line in listed.rows:
         data = {title: _value(cells[index]) for index, title in columns.items()}
-        yield str(cells[listed.keys[0]]), str(cells[listed.keys[-1]]), data, line
+        a, b = (unicodedata.normalize("NFC", str(cells[listed.keys[end]])) for end in (0, -1))
+        yield a, b, data, line
 
 
 def _value(cell: str) -> str | float:

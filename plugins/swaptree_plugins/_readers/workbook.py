@@ -86,9 +86,10 @@ def _checked(data: bytes) -> tuple[bool, bool]:
         has_formulas, stale, tags = False, False, {True: 0, False: 0}
         for part in parts:
             with archive.open(part) as file:
-                rows = 0
+                rows, tail = 0, b""  # A tag may lie across two chunks.
                 while part.filename.endswith((".xml", ".rels")) and (chunk := file.read(2**22)):
-                    rows += chunk.count(b"</row>")
+                    rows += (tail + chunk).count(b"</row>")
+                    tail = chunk[-5:]
                     tags["sheets/" in part.filename] += chunk.count(b"<") - chunk.count(b"</")
                     has_formulas = has_formulas or bool(re.search(rb"[<:]f[ >/]|<f?\Z", chunk))
                     stale = stale or b'fullCalcOnLoad="1"' in chunk
