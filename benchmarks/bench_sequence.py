@@ -19,6 +19,8 @@ from measuring import finish, report
 PAIRS = 400  # SeQUeNCe's rate is then good to about 5%.
 
 ONE_ROUND = {"encoding_type": "single_heralded"}
+NO_DEAD_TIME = {"SingleAtomBSM": {"detectors": [{"count_rate": 1e12}] * 2}}
+CROWDED = {"km": 1, "memories": 50, "delay_s": 5e-4}
 CASES: dict[str, dict[str, Any]] = {
     "10 km, every default": {"km": 10},
     "50 km": {"km": 50},
@@ -30,6 +32,8 @@ CASES: dict[str, dict[str, Any]] = {
         "template": {"MemoryArray": {"frequency": 2000, "efficiency": 0.7}},
     },
     "20 km, single-heralded": {"km": 20, "template": ONE_ROUND},
+    "1 km, 50 memories, no dead time": CROWDED | {"template": NO_DEAD_TIME},
+    "1 km, 50 memories": CROWDED,
 }
 
 
@@ -66,7 +70,8 @@ def main() -> None:
             plan = swaptree.plan(scenario, protocol="pipelined")
             ours = swaptree.simulate(scenario, plan=plan, pairs=20_000, seed=1).rate_hz
             what = f"{name}: {ours:.4g} and {theirs:.4g} pairs a second, apart by"
-            report(what, abs(ours / theirs - 1), at_most=0.25)
+            # The last shows what the detectors' dead time costs, which swaptree leaves out.
+            report(what, abs(ours / theirs - 1), at_most=None if case is CROWDED else 0.25)
     finish()
 
 

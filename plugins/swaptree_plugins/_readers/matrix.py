@@ -112,7 +112,7 @@ def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
         names[places[key(name)]] = name
         sided.add(places[key(name)])
     found: dict[tuple[int, int], tuple[float | str, Row]] = {}
-    remarks = {}
+    remarks: dict[str, None] = {}
     for cells, line in body:
         own = places[key(cells[0])]
         for other, cell in enumerate(cells):

@@ -84,7 +84,8 @@ def _read(text: str) -> Reading:
 
     def link(a: str, b: str, fibres: list[Entry], station: Entry, middle: str = "") -> Spec:
         ends = routers[a], routers[b]
-        two_rounds, detected, success = _station(station, notes)
+        memories = min(router.spec["memories"] for router in ends)
+        two_rounds, detected, success = _station(station, memories, notes)
         found: Spec = {"a": a, "b": b, "link_fidelity": min(router.fidelity for router in ends)}
         found |= {"optical_bsm_success": success, **_fibre(fibres)}
         found |= {} if two_rounds else {"link_type": "midpoint"}
@@ -160,7 +161,7 @@ def _fibre(parts: list[Entry]) -> Spec:
     )
 
 
-def _station(parts: Entry, notes: list[str]) -> tuple[bool, float, float]:
+def _station(parts: Entry, memories: float, notes: list[str]) -> tuple[bool, float, float]:
     """Whether it takes two rounds, its detectors' mean efficiency, and its success.
 
     Linear optics tells two of the four Bell states apart, and both photons must be seen.
@@ -173,6 +174,12 @@ def _station(parts: Entry, notes: list[str]) -> tuple[bool, float, float]:
         notes.append(
             "unequal detectors were multiplied; SeQUeNCe's SingleAtomBSM picks one at random for "
             f"each photon, which is an optical_bsm_success of {mean**2 / 2:.3g}"
+        )
+    rates_hz = [each.setting("count_rate", 25e6) for each in station.entries("detectors")]
+    if memories > 1 and min(rates_hz, default=25e6) * _SLOT_S < 1:
+        notes.append(
+            "the detectors' dead time (count_rate) is not carried over; with it SeQUeNCe gives "
+            "fewer pairs when memories attempt side by side, so lower optical_bsm_success to match"
         )
     told_apart = 0.5 if two_rounds else station.setting("success_rate", 0.5, most=1)
     return two_rounds, (first + last) / 2, first * last * told_apart
