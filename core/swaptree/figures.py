@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from swaptree._errors import InputError, unknown
 from swaptree._figures import canvas, deliveries, nodes, routes, trees
+from swaptree._figures import designs as tried
 from swaptree._figures.canvas import Figure, styled
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan
@@ -15,6 +16,7 @@ from swaptree._running.results import Run
 
 __all__ = [
     "Figure",
+    "designs",
     "every",
     "fidelity",
     "node_prices",
@@ -56,6 +58,15 @@ def node_prices(result: Plan | Run) -> Figure:
 
 
 @styled()
+def designs(result: Plan | Run) -> Figure:
+    """Rate against fidelity for the designs that `tuned` tried, with the chosen ones marked."""
+    plan = canvas.plan_of(result)
+    if not plan.tried:
+        raise InputError("this plan holds no designs that were tried; a new one of 'tuned' does")
+    return tried.draw(plan)
+
+
+@styled()
 def rates(run: Run) -> Figure:
     """Each demand's delivered rate, against the predicted one."""
     return deliveries.rates(_run(run))
@@ -82,6 +93,8 @@ def every(result: Plan | Run, max_trees: int | None = None) -> Iterator[tuple[st
     if isinstance(result, Run) and result.pairs:
         yield "pairs-over-time", pairs_over_time(result)
         yield "fidelity", fidelity(result)
+    if plan.tried:
+        yield "designs", designs(result)
     if plan.trees:
         yield "node-use", node_use(result)
     if any(left.price for left in plan.residual):

@@ -1,6 +1,7 @@
 """Calling an algorithm, and checking what it returns."""
 
 import functools
+import math
 import time
 import typing
 from collections.abc import Mapping, Sequence
@@ -65,14 +66,15 @@ class Planner:
         entry = registry().get("algorithm", name)
         return replace(self, entry=entry, options=checked_options(entry.item, {}))
 
-    def prepare(self) -> None:
+    def prepare(self, size: float = math.inf) -> None:
+        """`size` is the links times the demands, where there is just one plan to make."""
         with blamed("algorithm", self.entry):
-            if self.entry.item.prepare:
+            if self.entry.item.prepare and size > self.entry.item.prepare_above:
                 self.entry.item.prepare()
         PROTOCOLS[self.protocol].prepare_adopting()
 
     def plan(self, scenario: Scenario, advised: bool = True) -> Plan:
-        self.prepare()
+        self.prepare(len(scenario.network.links) * len(scenario.demands))
         started_s = time.perf_counter()
         solution = self.solve(scenario.network, scenario.demands)
         planning_s = time.perf_counter() - started_s

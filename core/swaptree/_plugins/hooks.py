@@ -54,9 +54,11 @@ class Algorithm:
     `solve(network, demands, objective, **options)` plans all demands at once and returns a
     `Solution`. Beside it, `find` only serves to say why a demand got nothing.
 
-    `prepare()` imports and compiles what they need, outside the planning time. `solve` is asked
-    only for its `objectives`, and for "total" in place of any other. A slow algorithm can name a
-    quick one as its `stand_in`, with which the service repairs a failure at once.
+    `prepare()` imports and compiles what they need, outside the planning time. A single plan
+    goes without it up to `prepare_above` links times demands.
+
+    `solve` is asked only for its `objectives`, and for "total" in place of any other. A slow
+    algorithm can name a quick one as its `stand_in`, with which the service repairs at once.
     """
 
     name: str
@@ -69,6 +71,7 @@ class Algorithm:
     prepare: Callable[[], object] | None = None
     objectives: tuple[str, ...] = ("total", "fair")
     stand_in: str | None = None
+    prepare_above: int = 0
 
 
 @dataclass(frozen=True, slots=True)

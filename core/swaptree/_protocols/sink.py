@@ -8,14 +8,14 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from swaptree._model.physics import Physics
+from swaptree._model.physics import Physics, State
 from swaptree._protocols.edges import Consumer, Edge, Supply, Vertex
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Delivered, Message, Restart
 
 SINK, OUTLET = -1, -2
 ROOT_WINDOW = 16  # The slots of a top vertex whose pairs take no memory of their own.
-_CREDIT = 128  # The deliveries that the sink allows at a time. Two such grants are out at most.
+_CREDIT = 128  # The most deliveries that the sink allows at a time. Two such grants can be out.
 
 
 class Top(NamedTuple):
@@ -41,9 +41,10 @@ class Outlet(Consumer):
         self.edges = (self._root,)
         self._start_s = self._not_before_s = 0.0
         self._given = 0
+        self._unsent: list[tuple[float, State]] = []
 
     def freed(self, message: Restart) -> None:
-        self.slots.extend([0.0] * _CREDIT)
+        self.slots.extend([0.0] * int(message.notes[0]))
         self._not_before_s = message.time_s
         if not self._given:
             self._start_s = message.time_s
@@ -59,8 +60,16 @@ class Outlet(Consumer):
         self.slots.popleft()
         pair = self._root.take(fire_s, newest=False)
         fidelity, x, y, z = self.physics.weights(self._root.state_at(pair, fire_s, held_end=0))
-        self.emit(fire_s, fire_s, (fire_s, fire_s), 0, (fidelity, x + y, y + z))
+        self._unsent.append((fire_s, (fidelity, x + y, y + z)))
         self._give(fire_s if self._held else 0.0)
+
+    def rest(self, until_s: float) -> None:
+        """Deliveries go up in batches, because nothing waits for them before the tree is idle."""
+        if self._root.until_s is not None or len(self._unsent) >= _CREDIT:
+            for time_s, figures in self._unsent:
+                self.emit(time_s, time_s, (time_s, time_s), 0, figures)
+            self._unsent.clear()
+        super().rest(until_s)
 
 
 class Sink(Vertex):
@@ -75,7 +84,8 @@ class Sink(Vertex):
         backlog: float,
     ) -> None:
         super().__init__(job, SINK, physics, outbox)
-        self._outlet = Edge(self, Supply(OUTLET, 0, len(job.successes), 2 * _CREDIT))
+        self._credit = int(max(min(_CREDIT, backlog / 8), 1))
+        self._outlet = Edge(self, Supply(OUTLET, 0, len(job.successes), 2 * self._credit))
         self.edges = (self._outlet,)
         self._deliveries, self._backlog = deliveries, backlog
         self._not_before_s = 0.0
@@ -86,7 +96,7 @@ class Sink(Vertex):
         self.started = True
         self.horizon_s = self._not_before_s = time_s
         for _ in range(2):
-            self._outlet.restart(time_s)
+            self._outlet.restart(time_s, (self._credit,))
 
     @property
     def paused(self) -> bool:
@@ -117,6 +127,6 @@ class Sink(Vertex):
             pair = self._outlet.pairs.pop(0)
             self._delivered += 1
             self._deliveries.append(Delivered(pair.tree, self._delivered, pair.time_s, *pair.state))
-            if self._delivered % _CREDIT == 0:
-                self._outlet.restart(self._not_before_s)
+            if self._delivered % self._credit == 0:
+                self._outlet.restart(self._not_before_s, (self._credit,))
         self._outlet.wake()

@@ -5,26 +5,40 @@ from __future__ import annotations
 import swaptree
 from swaptree_plugins._algorithms.warming import warm
 
+_SMALL = 100  # Links times demands.
+
 
 def find_opt(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
-    return fastest_tree(network, demand, halves=False)
+    return fastest_tree(network, demand, halves=False, small=_SMALL)
 
 
 def find_approx(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
-    return fastest_tree(network, demand, halves=True)
+    return fastest_tree(network, demand, halves=True, small=_SMALL)
 
 
-prepare = warm(find_approx)
+@warm
+def prepare(network: swaptree.Network, demand: swaptree.Demand) -> None:
+    from swaptree_plugins._algorithms.search.fastest import fastest_tree
+
+    fastest_tree(network, demand, halves=True)
 
 
 @swaptree.hookimpl
 def swaptree_algorithms() -> list[swaptree.Algorithm]:
     return [
-        swaptree.Algorithm(name, summary, find, iter_name=iter_name, exact=True, prepare=prepare)
+        swaptree.Algorithm(
+            name,
+            summary,
+            find,
+            iter_name=iter_name,
+            exact=True,
+            prepare=prepare,
+            prepare_above=_SMALL,
+        )
         for name, iter_name, find, summary in (
             ("dp-opt", "iter-opt", find_opt, "the fastest tree, with any split of a node"),
             ("dp-approx", "iter-dpa", find_approx, "the fastest tree, with nodes split in halves"),

@@ -42,7 +42,9 @@ def solve(
         fair_bound_hz = master.raise_level(servable)
         prices = master.prices()
         master.raise_total()
-    enough = 0.95 * fair_bound_hz if fair_bound_hz else 0.98 * bound_hz
+    enough = (
+        0.95 * fair_bound_hz if fair_bound_hz else (0.985 - len(network.nodes) / 50_000) * bound_hz
+    )
     fixing = repair.Repair(network, demands, greedy, servable)
     trees = fixing.trees(master, pricing, prices, enough)
     by_node = dict(zip(network.nodes, prices.nodes.tolist(), strict=True))

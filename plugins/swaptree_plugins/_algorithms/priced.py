@@ -32,7 +32,7 @@ def solve(
     )
     choices = [c for column in columns if (c := diving.choice_of(network, demands, column))]
     served = {column.demand for column in seeds} if fair else ()
-    rates = diving.Dive(network, demands, choices, served).rates()
+    rates = diving.Dive(network, demands, choices, served).rates(swaps=steps // 3 if fair else 0)
     plans = (greedy, diving.installed(network, demands, rates.items()) if rates else [])
     return swaptree.Solution(max(plans, key=lambda plan: standing(demands, plan, objective)))
 

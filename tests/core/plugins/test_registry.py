@@ -28,7 +28,22 @@ class Shapeless(Bell):
 def swaptree_backends():
     return [swaptree.Backend("shapeless", "", Shapeless)]
 """
+EARLY = """
+import types
+
+import swaptree
+from swaptree_plugins._physics.bell import Bell
+
+def load():
+    names = ("create", "decay", "swap", "correct", "weights")
+    return types.SimpleNamespace(**{name: getattr(Bell(), name) for name in names})
+
+@swaptree.hookimpl
+def swaptree_backends():
+    return [swaptree.Backend("early", "", load)]
+"""
 PLUGINS = {
+    "early": EARLY,
     "shapeless": SHAPELESS,
     "unloadable": "import a_module_that_is_missing",
     "greedy": HOOK.format(name="dp-opt"),
@@ -70,3 +85,10 @@ def test_the_others_still_work_and_an_error_names_the_plugin(env):
 def test_a_back_end_that_returns_the_wrong_shape_is_named(env, command):
     done = run(*command, *PLAN[1:-1], "--backend", "shapeless", env=env, status=1)
     assert "back end 'shapeless' of plugin 'shapeless' (broken) returns" in done.stderr
+
+
+def test_a_back_end_that_cannot_purify_runs_all_but_rounds(env):
+    flags = ("simulate", RESTENA, "--backend", "early", "--pairs", 5, "--set")
+    assert run_json(*flags, "trees=[{path: [BCE, RESTENA]}]", env=env)["pairs"] == 5
+    done = run(*flags, "trees=[{path: [BCE, RESTENA], rounds: [[2]]}]", env=env, status=2)
+    assert "the back end 'early' has no method purify" in done.stderr

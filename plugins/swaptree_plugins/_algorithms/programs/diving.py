@@ -107,6 +107,9 @@ class Dive:
         objective.SetCoefficient(self._level, max(demand.weight for demand in demands))
         objective.SetMaximization()
         self._rising = set(floor)
+        self._memories = list(map(_memories, self._choices))
+        self._has = {name: network.memories(name) for name in self._through}
+        self._open: dict[int, int] = {}
 
     def _price(self, number: int, tree: Tree) -> None:
         """Pay for a choice's attempts along the chord that ends at this tree."""
@@ -116,7 +119,7 @@ class Dive:
             share = scale * use_hz / self._network.attempt_rate_hz(name)
             self._rows[name].SetCoefficient(self._shares[number], share)
 
-    def _solved(self) -> dict[int, float] | None:
+    def _solved(self, among: Iterable[int] | None = None) -> dict[int, float] | None:
         """The rate of each choice in use. A demand that has all it wants leaves the level."""
         while self._solver.Solve() == self._solver.OPTIMAL:
             level = self._level.solution_value()
@@ -127,7 +130,8 @@ class Dive:
                 >= (self._demands[index].max_rate_hz or math.inf) * (1 - _SMALL)
             ]
             if not full:
-                shares = enumerate(share.solution_value() for share in self._shares)
+                numbers = range(len(self._shares)) if among is None else among
+                shares = ((number, self._shares[number].solution_value()) for number in numbers)
                 return {n: s * self._choices[n].fastest.rate_hz for n, s in shares if s > _SMALL}
             for index in full:
                 self._rising.remove(index)
@@ -137,12 +141,13 @@ class Dive:
                 self._level.SetUb(0)
         return None
 
-    def rates(self) -> dict[Choice, float]:
-        """Empty if the dive fails."""
+    def rates(self, swaps: int) -> dict[Choice, float]:
+        """Empty if the dive fails. It then tries up to `swaps` unused choices in place of others."""
         while (rates := self._solved()) and self._mended(rates):
             pass
         if not rates:
             return {}
+        rates = self._swapped(rates, swaps)
         for number, share in enumerate(self._shares):  # Shorter chords waste less.
             choice, rate_hz = self._choices[number], rates.get(number, 0.0)
             copies = _copies(choice, rate_hz)
@@ -172,12 +177,7 @@ class Dive:
                 self._shares[number].SetUb(0)
         if slow:
             return True
-        taken = collections.Counter[str]()
-        for number, rate_hz in rates.items():
-            for name, count in _memories(choices[number]).items():
-                taken[name] += count * _copies(choices[number], rate_hz)
-        over = max(taken, key=lambda name: taken[name] - self._network.memories(name))
-        if taken[over] <= self._network.memories(over):
+        if not (over := self._overfull(self._counted(rates))):
             return False
 
         def last_copy(number: int) -> float:
@@ -189,3 +189,73 @@ class Dive:
         weakest = min((n for n in self._through[over] if n in rates), key=last_copy)
         self._shares[weakest].SetBounds(0, _copies(choices[weakest], rates[weakest]) - 1)
         return True
+
+    def _counted(self, rates: dict[int, float]) -> dict[int, int]:
+        return {number: _copies(self._choices[number], hz) for number, hz in rates.items()}
+
+    def _overfull(self, copies: dict[int, int]) -> str | None:
+        """The node that is shortest of memories, if any is."""
+        lack: dict[str, int] = {}
+        for number, count in copies.items():
+            for name, each in self._memories[number].items():
+                lack[name] = lack.get(name, -self._has[name]) + count * each
+        worst = max(lack, key=lack.__getitem__)
+        return worst if lack[worst] > 0 else None
+
+    def _only(self, copies: dict[int, int]) -> tuple[float, dict[int, float]]:
+        """The objective and the rates with just these choices, each at its least rate or more."""
+        for number in self._open.keys() | copies.keys():
+            if (count := copies.get(number, 0)) != self._open.get(number):
+                least = self._choices[number].slowest_hz / self._choices[number].fastest.rate_hz
+                self._shares[number].SetBounds(least * count, count)
+        self._open = copies
+        rates = self._solved(copies)
+        return (self._solver.Objective().Value(), rates) if rates else (-math.inf, {})
+
+    def _swapped(self, rates: dict[int, float], tries: int) -> dict[int, float]:
+        """A dive drops choices that it later needs, so those that would gain get another turn."""
+        self._open = dict.fromkeys(range(len(self._choices)), -1)
+        copies, tried = self._counted(rates), set[int]()
+        value, found = self._only(copies)
+        while found and tries > 0:
+            rates, gains = found, [share.reduced_cost() for share in self._shares]
+            ranked = sorted(range(len(gains)), key=lambda number: -gains[number])
+            losing = [n for n in reversed(ranked) if n in copies and gains[n] < -1e-6 * value]
+            gaining = [n for n in ranked if n not in copies and gains[n] > 1e-4 * value]
+            found = {}
+            for number in [n for n in (*losing, *gaining) if n not in tried][:tries]:
+                tries -= 1
+                tried.add(number)
+                better, other = self._exchanged(copies, rates, number)
+                if better > value * (1 + 1e-5):
+                    if better > value * 1.01:
+                        tried.clear()
+                    copies, (value, found) = other, self._only(other)
+                    break
+        return found or rates
+
+    def _exchanged(
+        self, copies: dict[int, int], rates: dict[int, float], number: int
+    ) -> tuple[float, dict[int, int]]:
+        """The best found with this choice taken out, or put in where others make room for it."""
+        if number in copies:
+            fewer = {n: count for n, count in copies.items() if n != number}
+            return self._only(fewer)[0] if fewer else -math.inf, fewer
+        more, own = copies | {number: 1}, self._choices[number].column.demand
+        if not self._overfull(more):
+            return self._only(more)[0], more
+        options: list[dict[int, int]] = []
+        for fellows_first in (True, False):
+            other = dict(more)
+            while over := self._overfull(other):
+                there = [n for n in self._through[over] if n in other and n != number]
+                fellows = [n for n in there if self._choices[n].column.demand == own]
+                del other[
+                    min(
+                        fellows if fellows and fellows_first else there,
+                        key=lambda n: rates.get(n, 0.0),
+                    )
+                ]
+            if other not in options:
+                options.append(other)
+        return max(((self._only(other)[0], other) for other in options), key=lambda item: item[0])

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from swaptree import Demand, Network, jit
 from swaptree_plugins._algorithms.programs.master import Column, Prices, tree_column
-from swaptree_plugins._algorithms.search import tiling
+from swaptree_plugins._algorithms.search.compiling import compiled
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -114,7 +114,7 @@ class IntervalPricing:
         tallest = min(int(np.log2(_MAX_LABELS / len(alive))), 12)
         for source, destination in self._ends:
             hops = np.full(len(alive), 1 << 30)
-            tiling.hops_to(
+            compiled().hops_to(
                 (*self._graph[:2], usable * ones, alive.astype(np.float64), ones), destination, hops
             )
             reachable = hops[source] <= network.limits.max_links

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swaptree import Demand, Hardware, Limits, Network, Tree
-from swaptree_plugins._algorithms.search import tiling
-from swaptree_plugins._algorithms.search.widest import lanes_hz
+from swaptree_plugins._algorithms.search import compiling, tiling
 
 _MAX_LABELS = 1 << 22
 _MAX_TRACKED = 62  # The bits of a label.
 
 
-def fastest_tree(network: Network, demand: Demand, halves: bool) -> Tree | None:
+def fastest_tree(network: Network, demand: Demand, halves: bool, small: int = 0) -> Tree | None:
+    """A network of at most `small` links may be searched without compiling."""
     direct, limits = None, network.limits
     if demand.destination in network.neighbours(demand.source):
         direct = network.tree([demand.source, demand.destination])
@@ -31,7 +31,7 @@ def fastest_tree(network: Network, demand: Demand, halves: bool) -> Tree | None:
     slowest_s = min(2 * limits.max_age_s * scales[1] + offsets[1], 1e100) * (1 + 1e-9)
     if least_hz := direct.rate_hz * (1 + 1e-8) if direct else limits.min_rate_hz:
         slowest_s = min(slowest_s, (1 + 1e-9) / least_hz)
-    search, names, floor_s = _Search(network, demand, halves), network.arrays().names, 0.0
+    search, names, floor_s = _Search(network, demand, halves, small), network.arrays().names, 0.0
     while found := search.between(floor_s, float(slowest_s)):
         walk, depths, floor_s = found
         if repeated := [node for node, n in collections.Counter(walk).items() if n > 1]:
@@ -54,7 +54,7 @@ def fastest_tree(network: Network, demand: Demand, halves: bool) -> Tree | None:
 class _Search:
     """Trees of two links or more for one demand. `tracked`, `deepest` and `aged` are its rules."""
 
-    def __init__(self, network: Network, demand: Demand, halves: bool) -> None:
+    def __init__(self, network: Network, demand: Demand, halves: bool, small: int) -> None:
         arrays, max_links = network.arrays(), network.limits.max_links
         source, destination = arrays.numbers[demand.source], arrays.numbers[demand.destination]
         capacities = np.where(arrays.memories >= 2, arrays.attempt_rate_hz, 0.0)
@@ -66,12 +66,13 @@ class _Search:
             arrays.targets,
             arrays.success,
             capacities,
-            lanes_hz(network),
+            tiling.lanes_hz(network),
         )
+        self._steps = compiling.for_search(len(network.links) <= small)
         self._job = (source, destination, max_links)
         self._levels = scales, offsets = _levels(network.hardware)
         self._remaining = np.full(len(capacities), 1 << 30)
-        best_hz = tiling.hops_to(self._graph, destination, self._remaining)
+        best_hz = self._steps.hops_to(self._graph, destination, self._remaining)
         # By depth, the least root latency at which the best link of all could be there.
         depths = min(tiling.DEPTHS, max_links, len(capacities) - 1)
         reachable = self._remaining[source] <= max_links
@@ -108,11 +109,12 @@ class _Search:
         rules, graph = (self.tracked, self.deepest, self.aged), self._graph
         while True:
             lists = np.full(len(self.tracked) * (tiling.BUCKETS if self.aged else 1), -1)
-            found = tiling.fit(
+            found = self._steps.fit(
                 graph, self._job, rules, halves, needs_hz, self._remaining, self._labels, lists
             )
             if found != tiling.TOO_LARGE or len(self._labels) == _MAX_LABELS:
                 break
+            self._steps = compiling.compiled()
             self._labels = np.empty(min(16 * len(self._labels), _MAX_LABELS), tiling.LABEL)
         if found == tiling.TOO_LARGE:
             self.warn()
@@ -120,8 +122,8 @@ class _Search:
             return None
         links = self._labels["hops"][found]
         walk, edges, leaves = (np.empty(n, np.int64) for n in (links + 1, links, links))
-        tiling.trace(self._labels, found, walk, edges, leaves)
-        latency_s = tiling.latency(
+        self._steps.trace(self._labels, found, walk, edges, leaves)
+        latency_s = self._steps.latency(
             graph, self._levels, walk, edges, leaves, self._halves, latency_s
         )
         return walk.tolist(), leaves.tolist(), latency_s

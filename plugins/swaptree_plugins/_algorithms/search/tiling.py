@@ -8,6 +8,8 @@ Labels spread breadth first, which keeps to the limit on links and prefers short
 When a node may split its attempts freely, a label also holds what its last link takes there.
 When ages are limited, the intervals must leave no gap, because a position then fixes the swap at
 that node: at an odd multiple of 2^-j, its two qubits are stored up to depth j.
+
+The functions here are plain Python, and `compiling` has the same ones compiled.
 """
 
 import math
@@ -15,7 +17,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from swaptree import jit
+from swaptree import Network
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -35,7 +37,12 @@ LABEL = np.dtype(
 )
 
 
-@jit
+def lanes_hz(network: Network) -> NDArray[np.float64]:
+    """For each entry of `arrays().targets`, the most attempts a second that one lane can make."""
+    with np.errstate(divide="ignore"):
+        return 1 / network.trips_s()
+
+
 def hops_to(graph: Graph, destination: int, hops: Ints) -> float:
     """Lower `hops` to the fewest links from each node. Returns the highest rate of any link."""
     offsets, targets, success, capacities, lanes_hz = graph
@@ -55,7 +62,6 @@ def hops_to(graph: Graph, destination: int, hops: Ints) -> float:
     return best_hz
 
 
-@jit
 def _swap_depth(position: int) -> int:
     """The depth of the vertices that a swap at this position joins."""
     if position == 0 or position == _ONE:
@@ -63,7 +69,6 @@ def _swap_depth(position: int) -> int:
     return DEPTHS - math.frexp(float(position & -position))[1]
 
 
-@jit
 def fit(
     graph: Graph,
     job: tuple[int, int, int],
@@ -154,7 +159,6 @@ def fit(
     return NO_TREE
 
 
-@jit
 def _reach(depths: Ints, start: int, stop: int, depth: int) -> int:
     """The first link, going from `start`, that does not fit into one vertex at `depth`."""
     position = 0
@@ -166,7 +170,6 @@ def _reach(depths: Ints, start: int, stop: int, depth: int) -> int:
     return stop
 
 
-@jit
 def trace(labels: NDArray[np.void], found: int, walk: Ints, edges: Ints, depths: Ints) -> None:
     """Fill in a label's walk, and the most even tree in which no link is deeper than it was put."""
     for link in range(len(edges) - 1, -1, -1):
@@ -186,7 +189,6 @@ def trace(labels: NDArray[np.void], found: int, walk: Ints, edges: Ints, depths:
         depths[first] = depth
 
 
-@jit
 def latency(
     graph: Graph, levels: Levels, walk: Ints, edges: Ints, depths: Ints, halves: bool, high_s: float
 ) -> float:

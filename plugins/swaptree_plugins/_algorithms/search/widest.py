@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swaptree import Demand, Network, jit
+from swaptree_plugins._algorithms.search.tiling import lanes_hz
 
 
 def shares_hz(network: Network, demand: Demand) -> NDArray[np.float64]:
@@ -13,12 +14,6 @@ def shares_hz(network: Network, demand: Demand) -> NDArray[np.float64]:
     for end in (arrays.numbers[demand.source], arrays.numbers[demand.destination]):
         shares[end] = arrays.attempt_rate_hz[end] * (arrays.memories[end] >= 1)
     return shares
-
-
-def lanes_hz(network: Network) -> NDArray[np.float64]:
-    """For each entry of `arrays().targets`, the most attempts a second that one lane can make."""
-    with np.errstate(divide="ignore"):
-        return 1 / network.trips_s()
 
 
 def widest_paths(network: Network, demand: Demand) -> list[tuple[float, list[str]]]:
