@@ -44,6 +44,11 @@ def main() -> None:
     plan = swaptree.plan(waxman(500, density=0.03, demands=10), "lp")
     report("lp at 500 nodes with 10 demands, s", plan.planning_s)
     report("its installable rate / its bound", plan.rate_hz / (plan.bound_hz or 1))
+    priced = swaptree.plan(plan.scenario, "priced")
+    report("priced on the same / the bound", priced.rate_hz / (plan.bound_hz or 1), at_least=0.9)
+    report("its time / that of lp", priced.planning_s / plan.planning_s, at_most=0.2)
+    larger_s = planning_s(waxman(5000, demands=10), "priced", 1)
+    report("with ten times the nodes and links / that", larger_s / priced.planning_s, at_most=15)
     finish()
 
 

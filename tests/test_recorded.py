@@ -23,3 +23,16 @@ def test_the_plan_and_its_pairs_are_as_recorded(name):
         assert_holds(plan.to_dict(), old["plan"])
         run = digest(scenario, plan, running)
         assert run == old["run"] | {"fidelities": pytest.approx(old["run"]["fidelities"], abs=1e-9)}
+
+
+def test_a_plan_and_a_run_of_version_2_open_whole_and_repeat():
+    folder = ROOT / "tests/formats/v2"
+    scenario, old = (
+        swaptree.load(folder / "scenario.yaml"),
+        json.loads((folder / "run.json").read_text()),
+    )
+    plan = swaptree.load_plan(folder / "plan.json", scenario)
+    assert_holds(plan.to_dict(), json.loads((folder / "plan.json").read_text()))
+    assert_holds(
+        swaptree.simulate(scenario, old["duration_s"], old["seed"], plan=plan).to_dict(), old
+    )

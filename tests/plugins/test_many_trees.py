@@ -172,3 +172,36 @@ def test_lp_installs_no_idle_tree_when_there_is_no_least_rate(seed):
 @pytest.mark.filterwarnings("error")
 def test_a_link_that_passes_next_to_no_light_gives_no_warning():
     assert not swaptree.plan(chain(3, hardware={"attenuation_db_per_km": 300})).trees
+
+
+@pytest.mark.parametrize("objective", ["total", "fair"])
+@settings(max_examples=20)
+@given(documents(demands=3))
+def test_priced_is_between_iter_and_the_bound(objective, document):
+    document["demands"][0] |= {"max_rate_hz": 1.5, "weight": 2}
+    scenario = swaptree.load(document)
+    greedy, priced, exact = (
+        swaptree.plan(scenario, n, objective=objective) for n in ("iter-dpa", "priced", "lp")
+    )
+    assert priced.rate_hz <= exact.bound_hz * (1 + 1e-6)
+    assert priced.demands[0].rate_hz <= 1.5 * (1 + 1e-6)
+    if objective == "total":
+        assert priced.rate_hz >= greedy.rate_hz * (1 - 1e-6)
+    assert objective == "total" or [*(d.reason for d in priced.demands)].count(None) >= [
+        *(d.reason for d in greedy.demands)
+    ].count(None)
+
+
+def test_priced_has_no_limit_of_2000_nodes():
+    scenario = waxman(1, demands=2, nodes=2100)
+    assert swaptree.plan(scenario, "priced").rate_hz > 1.05 * swaptree.plan(scenario).rate_hz
+
+
+@pytest.mark.parametrize("objective", ["total", "fair"])
+def test_the_quicker_bound_of_a_large_network_is_a_true_one_and_close(monkeypatch, objective):
+    scenario, bounds = waxman(4, demands=4, nodes=60), []
+    for large in (1000, 10):
+        monkeypatch.setattr("swaptree_plugins._algorithms.programs.master._LARGE", large)
+        plan = swaptree.plan(scenario, "lp", objective=objective)
+        bounds.append(plan.fair_bound_hz or plan.bound_hz)
+    assert bounds[0] < bounds[1] < 1.001 * bounds[0]

@@ -23,7 +23,7 @@ def solve(
     from swaptree_plugins._algorithms.programs.weights import weighted_columns
 
     exact = TreePricing(network, demands)
-    pricing, taller = (IntervalPricing(network, demands, slack) for slack in (3, 6))
+    pricing, taller = (IntervalPricing(network, demands, slack) for slack in (3, 5))
     greedy = swaptree.iterate(network, demands, dp.find_approx, objective, exact=True)
     steps = min(3 * len(network.nodes), 1500)
     seeds = weighted_columns(network, demands, pricing, objective == "fair", steps, growth=0.6)
@@ -43,7 +43,9 @@ def solve(
         prices = master.prices()
         master.raise_total()
     enough = (
-        0.95 * fair_bound_hz if fair_bound_hz else (0.985 - len(network.nodes) / 50_000) * bound_hz
+        0.95 * fair_bound_hz
+        if fair_bound_hz
+        else max(0.987 - len(network.nodes) / 33_000, 0.972) * bound_hz
     )
     fixing = repair.Repair(network, demands, greedy, servable)
     trees = fixing.trees(master, pricing, prices, enough)

@@ -1,1 +1,1 @@
-"""The linear and integer programs behind lp and delft-lp."""
+"""The linear programs behind lp, priced and delft-lp."""

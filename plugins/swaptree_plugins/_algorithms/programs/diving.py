@@ -6,19 +6,27 @@ grow faster than its rate, so the LP pays for them along a chord, which errs on 
 
 import collections
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ortools.linear_solver import pywraplp
 
 from swaptree import Demand, Network, Tree, iterate
 from swaptree_plugins._algorithms.dp import find_opt
 from swaptree_plugins._algorithms.programs.master import Column, tree_column
-from swaptree_plugins._algorithms.programs.selection import Choice
 from swaptree_plugins._algorithms.standing import unmet
 
 _SMALL = 1e-7
 _SPENDING = 1e-3  # What the mean rate counts for, beside the lowest level.
+
+
+class Choice(NamedTuple):
+    """A route, its least rate, and its tree at full speed."""
+
+    column: Column
+    slowest_hz: float
+    fastest: Tree
 
 
 def columns_of(network: Network, demands: Sequence[Demand], trees: Iterable[Tree]) -> list[Column]:
@@ -65,7 +73,10 @@ def _memories(choice: Choice) -> dict[str, int]:
 
 
 class Dive:
-    """Raises the lowest level of the demands in `floor`, or the total if that is empty."""
+    """Raises the lowest level of the demands in `floor`, or the total if that is empty.
+
+    Where memories run short, a choice is charged for them `charges` times before it is forbidden.
+    """
 
     def __init__(
         self,
@@ -73,6 +84,7 @@ class Dive:
         demands: Sequence[Demand],
         choices: Iterable[Choice],
         floor: Collection[int],
+        charges: int = 3,
     ) -> None:
         self._network, self._demands, self._floor = network, demands, floor
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
@@ -85,7 +97,7 @@ class Dive:
         self._through: dict[str, list[int]] = collections.defaultdict(list)
         self._floors = {index: solver.Constraint(0, math.inf) for index in sorted(floor)}
         caps = [solver.Constraint(-math.inf, d.max_rate_hz or math.inf) for d in demands]
-        held: dict[str, pywraplp.Constraint] = collections.defaultdict(
+        self._held: dict[str, pywraplp.Constraint] = collections.defaultdict(
             lambda: solver.Constraint(-math.inf, 1)
         )
         objective = solver.Objective()
@@ -93,7 +105,7 @@ class Dive:
             index, rate_hz = choice.column.demand, choice.fastest.rate_hz
             self._price(number, choice.fastest)
             for name, count in _memories(choice).items():
-                held[name].SetCoefficient(share, count / network.memories(name))
+                self._held[name].SetCoefficient(share, count / network.memories(name))
                 self._through[name].append(number)
             caps[index].SetCoefficient(share, rate_hz)
             caps[index].SetUb(
@@ -109,6 +121,8 @@ class Dive:
         self._rising = set(floor)
         self._memories = list(map(_memories, self._choices))
         self._has = {name: network.memories(name) for name in self._through}
+        self._charges = charges
+        self._charged: dict[int, int] = {}
         self._open: dict[int, int] = {}
 
     def _price(self, number: int, tree: Tree) -> None:
@@ -141,12 +155,21 @@ class Dive:
                 self._level.SetUb(0)
         return None
 
-    def rates(self, swaps: int) -> dict[Choice, float]:
-        """Empty if the dive fails. It then tries up to `swaps` unused choices in place of others."""
-        while (rates := self._solved()) and self._mended(rates):
-            pass
+    def rates(self, swaps: int, start: Mapping[Choice, float] | None = None) -> dict[Choice, float]:
+        """Empty if the dive fails. Afterwards it tries up to `swaps` exchanges of choices.
+
+        With the rates to `start` from, it only does that.
+        """
+        rates: dict[int, float] | None
+        if start:
+            rates = {n: start[choice] for n, choice in enumerate(self._choices) if choice in start}
+        else:
+            while (rates := self._solved()) and self._mended(rates):
+                pass
         if not rates:
             return {}
+        for row in self._held.values():  # From here on, memories are counted.
+            row.SetUb(math.inf)
         rates = self._swapped(rates, swaps)
         for number, share in enumerate(self._shares):  # Shorter chords waste less.
             choice, rate_hz = self._choices[number], rates.get(number, 0.0)
@@ -187,7 +210,17 @@ class Dive:
             return worth(number) * (1 - spare_hz / rates[number])
 
         weakest = min((n for n in self._through[over] if n in rates), key=last_copy)
-        self._shares[weakest].SetBounds(0, _copies(choices[weakest], rates[weakest]) - 1)
+        copies = _copies(choices[weakest], rates[weakest])
+        if copies == 1 and self._charged.get(weakest, 0) < self._charges:
+            # A small share of a choice pays for little of its memories, so it is charged in full.
+            # That makes the LP gather its rate in fewer trees, which beats forbidding them.
+            for number in filter(rates.__contains__, self._through[over]):
+                self._charged[number] = self._charged.get(number, 0) + 1
+                share = min(rates[number] / choices[number].fastest.rate_hz, 1.0)
+                cost = self._memories[number][over] / self._has[over] / max(share, 1e-3)
+                self._held[over].SetCoefficient(self._shares[number], cost)
+            return True
+        self._shares[weakest].SetBounds(0, copies - 1)
         return True
 
     def _counted(self, rates: dict[int, float]) -> dict[int, int]:

@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _MAX_LABELS = 2e7
-_VARIANTS, _BUMP = 5, 1.06
+_VARIANTS, _BUMP = 4, 1.06
 
 
 @jit

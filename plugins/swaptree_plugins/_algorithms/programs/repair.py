@@ -1,19 +1,20 @@
 """From the LP's columns to trees that can be installed.
 
 A dive picks among the LP's columns. The nodes that then hold its answer back have other prices
-than in the LP, so those prices give further columns, and it picks again. In a small plan an integer
-program has every other turn.
+than in the LP, so those prices give further columns, and it picks again.
 """
 
 import functools
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from swaptree import Demand, Network, Tree
 from swaptree_plugins._algorithms.programs.diving import (
+    Choice,
     Dive,
     choice_of,
     columns_of,
@@ -21,15 +22,20 @@ from swaptree_plugins._algorithms.programs.diving import (
 )
 from swaptree_plugins._algorithms.programs.intervals import IntervalPricing
 from swaptree_plugins._algorithms.programs.master import Column, Master, Prices
-from swaptree_plugins._algorithms.programs.selection import Choice, Selection, select
 from swaptree_plugins._algorithms.standing import standing
 
-_ROUNDS = 24
-_SPARE = 40  # The LP's unused columns that a round tries, after one that gained nothing.
-_PATIENCE = 4  # After this many rounds that gain nothing, prices are shaken; after twice, it stops.
-_SWAPS = 40
-_EXACT = 100  # The most columns in use for which the integer program is worth its time.
-_WORK = 3000  # The columns that all rounds together may weigh.
+_SPARE = 80  # The LP's unused columns that a dive gets.
+_PATIENCE = 12  # Rounds in a row that may gain nothing.
+_FAR = 0.91  # Above this share of its aim, a plan gets a third of them.
+_SWAPS = 60
+_WORK = 3000  # The columns that all rounds together may weigh, counting more in a large plan.
+
+
+class Selection(NamedTuple):
+    """`value` is the lowest level if there is a floor, and otherwise the total."""
+
+    value: float
+    rates: Mapping[Choice, float]
 
 
 class Repair:
@@ -46,10 +52,6 @@ class Repair:
         self._greedy, self._floor = greedy, servable
         self._choice = functools.cache(functools.partial(choice_of, network, demands))
 
-    def _select(self, columns: Iterable[Column], start: Collection[Choice]) -> Selection:
-        choices = filter(None, map(self._choice, dict.fromkeys(columns)))
-        return select(self._network, self._demands, list(choices), self._floor, start)
-
     def trees(
         self, master: Master, pricing: IntervalPricing, prices: Prices, enough: float
     ) -> list[Tree]:
@@ -58,42 +60,48 @@ class Repair:
         used = master.rates()
         gains = {column: master.gain(column, prices) for column in master.columns}
         ranked = sorted(gains, key=lambda column: -gains[column])
-        spare = list(itertools.islice(filter(self._choice, ranked), _SPARE * _PATIENCE + len(used)))
-        if fair:  # Where not all fit together, serve those that ITER does.
-            floors = (self._floor, {column.demand for column in seeds})
-            for self._floor in floors:
-                if (best := self._dive([*used, *seeds, *spare])).rates:
-                    break
-        else:
-            best = self._dive([*used, *seeds, *spare])
-        spare = [column for column in spare if column not in used]
-        failures, recent, work = 0, list[Column](), 0
-        for turn in range(_ROUNDS):
-            if best.value >= enough or failures >= 2 * _PATIENCE or work > _WORK:
+        # For the total, only columns that nearly gain are of use. Fair plans run short of memories.
+        pool = dict.fromkeys([*used, *seeds, *ranked[: len(used) + _SPARE * (4 if fair else 1)]])
+        best = self._dive(pool)
+        if fair and not best.rates:  # Not all fit together, so serve those that ITER does.
+            self._floor = {column.demand for column in seeds}
+            best = self._dive(pool)
+        failures, work = 0, 0.0
+        while best.rates and best.value < enough and work < _WORK:
+            if failures >= (_PATIENCE if best.value < _FAR * enough else _PATIENCE / 3):
                 break
-            older, recent = (
-                recent,
-                self._further(best, pricing, prices, failures) if best.rates else [],
+            pool |= dict.fromkeys(self._further(best, pricing, prices, failures))
+            chosen = [choice.column for choice in best.rates]
+            columns = dict.fromkeys([*chosen, *used, *list(pool)[-2 * _SPARE :]])
+            if fair and failures % 4 == 2:
+                # Where memories are short, each demand needs trees that can carry its whole level.
+                least = best.value * (1.2, 1.0, 0.5)[failures // 4 % 3]
+                strong = (
+                    c
+                    for c in ranked
+                    if master.columns[c][1] >= least * self._demands[c.demand].weight
+                )
+                columns = dict.fromkeys([*seeds, *itertools.islice(strong, 2 * _SPARE)])
+            found = self._dive(
+                columns, None if failures % 4 else best.rates, 0 if failures % 4 == 1 else 3
             )
-            some = spare[turn % _PATIENCE :: _PATIENCE][:_SPARE] if failures else []
-            chosen = [choice.column for choice in best.rates] or seeds
-            columns = dict.fromkeys([*chosen, *used, *older, *recent, *some])
-            work += len(columns)
-            found = self._dive(columns)
-            if len(used) <= _EXACT and found.value < enough and turn % 2:
-                work += 5 * len(columns)
-                found = max(found, self._select(columns, best.rates), key=lambda s: s.value)
+            work += len(columns) * max(len(used) / 100, 1)
             failures = 0 if found.value > 1.002 * best.value else failures + 1
             best = max(best, found, key=lambda selection: selection.value)
-        plans = (self._installed(best), self._greedy)
+        plans = (installed(self._network, self._demands, best.rates.items()), self._greedy)
         return max(
             plans, key=lambda plan: standing(self._demands, plan, "fair" if fair else "total")
         )
 
-    def _dive(self, columns: Iterable[Column]) -> Selection:
+    def _dive(
+        self,
+        columns: Iterable[Column],
+        start: Mapping[Choice, float] | None = None,
+        charges: int = 0,
+    ) -> Selection:
         choices = filter(None, map(self._choice, dict.fromkeys(columns)))
-        rates = Dive(self._network, self._demands, choices, self._floor).rates(
-            _SWAPS if self._floor else 0
+        rates = Dive(self._network, self._demands, choices, self._floor, charges).rates(
+            _SWAPS, start
         )
         trees = [replace(choice.fastest, rate_hz=rate_hz) for choice, rate_hz in rates.items()]
         if len({choice.column.demand for choice in rates}) < len(self._floor):
@@ -118,13 +126,8 @@ class Repair:
             found += narrow.offers(pricing, Prices(nodes, anything))
         if full.any():
             found += narrow.offers(pricing, Prices(nodes + 10 * nodes.max() * full, anything))
-        if failures >= _PATIENCE:  # The same prices would only give the same trees again.
+        if failures:  # The same prices would only give the same trees again.
             for factors in np.random.default_rng(failures).lognormal(size=(3, len(nodes))):
                 shaken = (tight + prices.nodes) / 2 * factors
                 found += narrow.offers(pricing, Prices(shaken, anything))
         return found
-
-    def _installed(self, selection: Selection) -> list[Tree]:
-        rates = self._dive(choice.column for choice in selection.rates)
-        best = rates if rates.value >= selection.value * (1 - 1e-3) else selection
-        return installed(self._network, self._demands, best.rates.items())
