@@ -1,5 +1,7 @@
 """Rate against fidelity for the designs that a planner tried."""
 
+from matplotlib import ticker
+
 from swaptree._figures import canvas
 from swaptree._figures.canvas import INK, Figure
 from swaptree._planning.plans import Plan
@@ -23,6 +25,8 @@ def draw(plan: Plan) -> Figure:
     axes.scatter([], [], s=110, color="white", edgecolors=INK, linewidths=1.4, label="chosen")
     rates = [tree.rate_hz for tree in tried] or [1.0]
     axes.set_yscale("log" if max(rates) > 100 * min(rates) else "linear")
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
     axes.set(xlabel="mean fidelity", ylabel="pairs a second")
     legend = figure.legend(loc="outside upper center", ncols=3, frameon=False)
     for handle in filter(None, legend.legend_handles):

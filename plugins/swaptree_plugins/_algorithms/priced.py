@@ -42,4 +42,4 @@ def swaptree_algorithms() -> list[swaptree.Algorithm]:
     summary = "many trees near the LP's bound, fast"
     steps = swaptree.Option("steps", 300, "the priced steps", minimum=1, maximum=100_000)
     prepare = warm(lambda network, demand: solve(network, [demand]))
-    return [swaptree.Algorithm("priced", summary, dp.find_opt, solve, (steps,), prepare=prepare)]
+    return [swaptree.Algorithm("priced", summary, None, solve, (steps,), prepare=prepare)]
