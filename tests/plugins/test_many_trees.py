@@ -9,11 +9,12 @@ from hypothesis import given, settings
 import swaptree
 from support.scenarios import RESTENA, chain, demand, documents, links, random_document, waxman
 from support.testbed import run_json, save
+from swaptree._model.tree import vertices
 from swaptree._plugins.registry import registry
 from swaptree.testing import check_algorithm
 from whole_lp import whole_lp
 
-ALGORITHMS = list(registry().entries["algorithm"])
+ALGORITHMS = [name for name in registry().entries["algorithm"] if name != "tuned"]  # See its own.
 
 
 def assert_within_limits(plan):
@@ -29,7 +30,14 @@ def assert_within_limits(plan):
         for a, b, rate_hz in zip(path, path[1:], tree["attempt_rates_hz"], strict=False):
             assert b in network.neighbours(a)
             attempts.update({a: rate_hz, b: rate_hz})
-            memories.update(dict.fromkeys((a, b), tree.get("sublinks", 1)))
+            if tree["protocol"] != "pipelined":
+                memories.update(dict.fromkeys((a, b), tree.get("sublinks", 1)))
+        if tree["protocol"] == "pipelined":
+            own = 0 if len(path) > 2 or "rounds" in tree else tree["lanes"][0]
+            for index, vertex in enumerate(vertices(tuple(tree["leaf_depths"]))):
+                fed = tree["rounds"][index] if "rounds" in tree else ()
+                slots = [own, *tree["buffers"]][index] + sum(fed)
+                memories.update(dict.fromkeys((path[vertex.first], path[vertex.last]), slots))
     for left in document["residual"]:
         node = network.nodes[left["name"]]
         spare_hz = 1 / node.attempt_time_s - attempts[node.name]
@@ -44,6 +52,16 @@ def assert_within_limits(plan):
 @given(document=documents(most_nodes=9, demands=3))
 def test_every_plan_keeps_the_rules(algorithm, objective, document):
     assert_within_limits(swaptree.plan(swaptree.load(document), algorithm, objective=objective))
+
+
+@pytest.mark.parametrize("objective", ["total", "fair", "key"])
+@settings(max_examples=5)
+@given(document=documents(most_nodes=6, demands=2))
+def test_tuned_plans_keep_the_rules(objective, document):
+    scenario = swaptree.load(document)
+    assert_within_limits(
+        swaptree.plan(scenario, "tuned", objective=objective, options={"effort": 0.01})
+    )
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
