@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python
+INSTALL_IN := $(BIN)/python -m uv pip install --quiet --python
 PROTOS := $(wildcard proto/swaptree_proto/v1/*.proto)
 STUBS ?= proto
 RESULTS ?= results
 
-.PHONY: help demo install dev test lint proto proto-check faults bench paper paper-quick
+.PHONY: help demo install dev test lint proto proto-check faults lowest worker bench paper paper-quick
 
 help: ## List the chores
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -53,6 +54,20 @@ proto-check: dev ## Fail if the stubs are out of date
 
 faults: dev ## Run the long form of the fault test
 	SWAPTREE_FAULT_ROUNDS=40 $(BIN)/pytest --timeout 3000 tests/controller/test_faults.py
+
+lowest: dev ## Run the tests, or only TESTS, on the lowest versions that pyproject.toml allows
+	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/python -m uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct \
+		--all-extras pyproject.toml > $(VENV)/lowest/pins.txt
+	$(INSTALL_IN) $(VENV)/lowest -r requirements-dev.txt
+	$(INSTALL_IN) $(VENV)/lowest -e . -r $(VENV)/lowest/pins.txt
+	$(VENV)/lowest/bin/pytest $(or $(TESTS),-n 2 --dist loadfile)
+
+worker: dev ## Check a back end in an interpreter of its own: QuTiP under NumPy 1.26
+	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python $(VENV)/worker
+	$(INSTALL_IN) $(VENV)/worker 'numpy==1.26.*' qutip
+	SWAPTREE_QUTIP_PYTHON=$(VENV)/worker/bin/python \
+		$(BIN)/python -c "import swaptree.testing as t; t.check_backend('qutip')"
 
 bench: dev ## Run the benchmarks
 	$(INSTALL) qns==0.2.3

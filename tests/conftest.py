@@ -1,6 +1,7 @@
 import hypothesis
 import pytest
 
+from support.browser import chromium
 from support.testbed import Testbed
 
 hypothesis.settings.register_profile(
@@ -13,3 +14,9 @@ hypothesis.settings.load_profile("quick")
 def testbed(tmp_path):
     with Testbed(tmp_path) as made:
         yield made
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as started:
+        yield started

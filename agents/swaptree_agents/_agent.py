@@ -93,13 +93,17 @@ class Agent:
             for message in map(_wire.signal_from, request.signals):
                 if message is None or (sender := host.sender(message)) is None:
                     continue
-                if names is not None and node_identity(sender) not in names:
+                if names is not None and not self._may_send(names, sender):
                     words = f"only the agent of {sender!r} may send this"
                     raise _serving.Refused(grpc.StatusCode.PERMISSION_DENIED, words)
                 if sender not in self._nodes:
                     host.queue.append(message)
             self._work()
         return peer_pb2.SendResponse()
+
+    def _may_send(self, names: frozenset[str], node: str) -> bool:
+        identity = node_identity(node)
+        return identity in names or self._security.groups.get(identity) in names
 
     def _cut_off(self, nodes: Sequence[str], reason: str) -> None:
         if self._station:
@@ -172,6 +176,9 @@ class Agent:
                 physics = await asyncio.to_thread(load_physics, desired.backend)
                 self._station = Station(self._nodes, physics, self._backlog)
                 self._run, self._horizon_s, self._clock = (desired.run, desired.backend), 0.0, None
+            for peer in desired.peers:
+                for identity in map(node_identity, peer.nodes if self._security.pems else ()):
+                    self._security.groups[identity] = peer.group or identity
             self._peers.update(desired.run, desired.peers)
             self._station.converge(desired)
         elif response.HasField("step"):
@@ -205,6 +212,7 @@ class Agent:
         first = self._sent - self._stored
         unsent = itertools.islice(station.host.deliveries, first, first + _DELIVERIES)
         report = agent_pb2.Report(deliveries=map(_wire.delivered_to, unsent))
+        report.lag_s = station.lag_s
         self._sent += len(report.deliveries)
         if len(report.deliveries) == _DELIVERIES or station.news:
             self._outgoing.set()

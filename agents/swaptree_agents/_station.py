@@ -28,6 +28,8 @@ class Station:
         self._successes: dict[str, list[float]] = {}  # As each sink has last told its tree.
         self._wanted: dict[str, agent_pb2.Installation] = {}
         self._refused: dict[str, agent_pb2.Refusal] = {}
+        self._reached_s: dict[str, float] = {}  # Up to when each started sink has all its pairs.
+        self._horizon_s = 0.0
         self._generation = 0
         self.news = False  # Whether the controller is owed a status.
 
@@ -75,6 +77,7 @@ class Station:
     def _remove(self, name: str) -> None:
         self.host.remove(name)
         del self._successes[name]
+        self._reached_s.pop(name, None)
 
     def refuse(self, name: str, reason: str, node: str = "") -> None:
         if name in self.host.jobs:
@@ -114,15 +117,18 @@ class Station:
 
     def drive(self, horizon_s: float, live: bool) -> bool:
         """Move each settled tree on toward the horizon. Returns whether all have reached it."""
-        reached = True
+        reached, self._horizon_s = True, horizon_s
         for name, sink in self.host.sinks.items():
             wanted, told = self._wanted[name], self._successes[name]
             if not wanted.HasField("start_s"):
                 continue
             if not sink.started:
                 sink.start(wanted.start_s)
+                self._reached_s[name] = wanted.start_s
             elif sink.paused:  # A live tree does not make up for the time that it stood still.
                 sink.resume(horizon_s if live else 0.0)
+            if sink.settled:
+                self._reached_s[name] = sink.horizon_s
             if sink.settled and told != wanted.successes:
                 link = next(i for i, success in enumerate(told) if success != wanted.successes[i])
                 told[link] = wanted.successes[link]
@@ -134,6 +140,10 @@ class Station:
                 sink.advance(min(horizon_s, sink.horizon_s + step_s))
             reached = reached and sink.settled
         return reached
+
+    @property
+    def lag_s(self) -> float:
+        return max(self._horizon_s - min(self._reached_s.values(), default=math.inf), 0.0)
 
     def counts(self, time_s: float) -> list[agent_pb2.Counts]:
         return [_wire.counts_to(self.host.counts(name, time_s)) for name in self.host.jobs]

@@ -1,3 +1,31 @@
-from swaptree_cli._main import main
+"""The entry point. It imports almost nothing, so that Ctrl-C is quiet from the start."""
 
-main()
+import sys
+
+
+def main() -> None:
+    interrupted = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    try:
+        import signal
+
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        from swaptree_cli import _main
+
+        _main.main()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception:
+        if not interrupted:  # A compiled module that is being imported raises its own error.
+            raise
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

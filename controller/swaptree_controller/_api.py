@@ -4,23 +4,30 @@ import asyncio
 import hashlib
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import grpc
 
 from swaptree._errors import InputError, unknown
 from swaptree._model.records import Demand, Event, link_key
+from swaptree._network.network import Network
 from swaptree._planning.planner import planner_for
-from swaptree._planning.plans import PlannedDemand
+from swaptree._planning.progress import Progress
 from swaptree._scenario import schema
 from swaptree._scenario.scenario import checked_demand, known_link
 from swaptree._scenario.validation import validated
-from swaptree_controller import _store
-from swaptree_controller._controller import Controller, explained, off_loop
+from swaptree_controller import _deliveries, _store
+from swaptree_controller._applying import apply_network
+from swaptree_controller._controller import Controller, explained
+from swaptree_controller._deadlines import add_promised
 from swaptree_controller._ledger import MAX_DEMANDS, Request
+from swaptree_controller._threads import off_loop
+from swaptree_controller._views import demand_now, demand_view
 from swaptree_proto import _wire
 from swaptree_proto._serving import Context, Refused
 from swaptree_proto.v1 import controller_pb2 as api
+
+Result = TypeVar("Result")
 
 _PAGE = 1000
 _MAX_STREAMS = 256
@@ -30,17 +37,30 @@ _FAULTS = {
     **dict.fromkeys(("fail_node", "restore_node", "set_capacity"), 1),
     **dict.fromkeys(("fail_link", "restore_link", "degrade_link"), 2),
 }
-_DEMAND_KEYS = ("id", "source", "destination", "min_fidelity", "max_rate_hz", "weight")
+_DEMAND_KEYS = (
+    "id",
+    "source",
+    "destination",
+    "min_fidelity",
+    "max_rate_hz",
+    "weight",
+    "deadline_s",
+)
+
+
+def _cursor(request: Any) -> int:
+    """A token is the number of the last item, so a list that changes skips and repeats none."""
+    token = request.page_token or "0"
+    if not (token.isdecimal() and len(token) < 12):
+        raise InputError("page_token: this is not from an earlier page")
+    return int(token)
 
 
 def _page(request: Any, items: Mapping[int, Any]) -> tuple[list[Any], str]:
-    """A token is the number of the last item, so a list that changes skips and repeats none."""
-    token, size = request.page_token or "0", min(request.page_size or _PAGE, _PAGE)
-    if not (token.isdecimal() and len(token) < 12):
-        raise InputError("page_token: this is not from an earlier page")
+    size = min(request.page_size or _PAGE, _PAGE)
     if size < 0:
         raise InputError("page_size: must not be negative")
-    later = sorted(filter(int(token).__lt__, items))
+    later = sorted(filter(_cursor(request).__lt__, items))
     return [items[n] for n in later[:size]], str(later[size - 1]) if len(later) > size else ""
 
 
@@ -51,12 +71,6 @@ def _request(message: Any) -> Request:
     return Request(message.request_id, hashlib.sha256(content).digest())
 
 
-def _view(demand: Demand, planned: PlannedDemand | None, pairs: int = 0) -> api.Demand:
-    if planned is None:
-        return api.Demand(**asdict(demand), pairs=pairs, reason="it has not been planned yet")
-    return api.Demand(**asdict(planned), pairs=pairs)
-
-
 class Api:
     def __init__(self, controller: Controller) -> None:
         self._controller, self._ledger, self._fleet = (
@@ -64,8 +78,11 @@ class Api:
             controller.ledger,
             controller.fleet,
         )
-        self._base = controller.scenario.network
         self._streams = self._previews = 0
+
+    @property
+    def _base(self) -> Network:
+        return self._ledger.scenario.network
 
     async def GetNetwork(self, request: Any, context: Context) -> api.GetNetworkResponse:
         planner = self._controller.planner
@@ -81,6 +98,8 @@ class Api:
             time_s=self._ledger.now_s(),
             last_delivery=self._ledger.last_delivery,
             last_event=self._ledger.last_event,
+            lag_s=self._fleet.lag_s(),
+            first_delivery=self._ledger.first_delivery,
         )
 
     async def ListNodes(self, request: Any, context: Context) -> api.ListNodesResponse:
@@ -118,39 +137,50 @@ class Api:
                 raise Refused(grpc.StatusCode.NOT_FOUND, unknown("node", name, self._base.nodes))
 
     def _demand(self, message: api.Demand, where: str) -> Demand:
-        spec = validated(schema.DemandSpec, _wire.given(message, *_DEMAND_KEYS), where)
+        given = _wire.given(message, *_DEMAND_KEYS)
+        given |= {"pairs": message.wanted_pairs} if message.HasField("wanted_pairs") else {}
+        spec = validated(schema.DemandSpec, given, where)
         self._known((spec["source"], spec["destination"]))
         return checked_demand(self._base, spec, where)
 
-    async def _apply(self, event: Event, request: Any) -> Demand | None:
-        demand = await self._ledger.apply(event, _request(request))
-        await self._fleet.changes.until(lambda: self._controller.caught_up, _PLANNED_S)
+    async def _change(self, change: Awaitable[Result]) -> Result:
+        """A client that hangs up must not leave a change half made."""
+        result = await asyncio.shield(change)
+        await self._controller.planned(_PLANNED_S)
         await self._fleet.changes.until(lambda: len(self._fleet.starts) == len(self._fleet.jobs), 1)
-        return demand
+        return result
 
     async def AddDemand(self, request: Any, context: Context) -> api.AddDemandResponse:
         asked = self._demand(request.demand, "demand")
-        demand = await self._apply(Event(0, "add_demand", demand=asked), request) or asked
-        view = _view(demand, self._controller.outlook.get(demand.id))
-        if demand not in self._ledger.state.situation.demands:
+        event, call = Event(0, "add_demand", demand=asked), _request(request)
+        if asked.deadline_s:
+            added = await self._change(add_promised(self._controller, event, call))
+        else:
+            added = await self._change(self._ledger.apply(event, call))
+        listed = await self._ledger.find((added or asked).id, listed=True)
+        view = demand_now(self._controller, listed or Progress(added or asked))
+        if not listed:
             view.reason = "it has since been removed"
         return api.AddDemandResponse(demand=view)
 
     async def ListDemands(self, request: Any, context: Context) -> api.ListDemandsResponse:
-        rows, outlook = (
-            await self._ledger.database.run(_store.read_demands),
-            self._controller.outlook,
-        )
+        after = _cursor(request)
+        rows = await self._ledger.database.run(lambda db: _store.read_demands(db, after, _PAGE + 1))
         page, token = _page(request, rows)
-        views = [_view(demand, outlook.get(demand.id), pairs) for demand, pairs in page]
+        views = [demand_now(self._controller, each) for each in page]
         return api.ListDemandsResponse(demands=views, next_page_token=token)
 
+    async def ApplyNetwork(self, request: Any, context: Context) -> api.ApplyNetworkResponse:
+        await self._change(apply_network(self._controller, request.network_json, _request(request)))
+        return api.ApplyNetworkResponse()
+
     async def RemoveDemand(self, request: Any, context: Context) -> api.RemoveDemandResponse:
-        await self._apply(Event(0, "remove_demand", demand_id=request.id[:201]), request)
+        event = Event(0, "remove_demand", demand_id=request.id[:201])
+        await self._change(self._ledger.apply(event, _request(request)))
         return api.RemoveDemandResponse()
 
     async def PreviewPlan(self, request: Any, context: Context) -> api.PreviewPlanResponse:
-        own, current = self._controller.planner, self._ledger.state.situation.demands
+        own, current = self._controller.planner, self._controller.demands()
         demands = [] if request.alone else list(current)
         if len(demands) + len(request.demands) > MAX_DEMANDS or self._previews >= _MAX_PREVIEWS:
             words = f"the limits are {MAX_DEMANDS} demands, and {_MAX_PREVIEWS} previews at once"
@@ -174,7 +204,7 @@ class Api:
             solution = planner.solve(network, demands)
             outlook = explained(planner, network, demands, solution.trees, missing)
             return api.PreviewPlanResponse(
-                demands=map(_view, demands, outlook.values()),
+                demands=map(demand_view, map(Progress, demands), outlook.values()),
                 trees=map(_wire.tree_to, solution.trees),
                 rate_hz=sum(tree.rate_hz for tree in solution.trees),
                 bound_hz=solution.bound_hz,
@@ -215,33 +245,40 @@ class Api:
             )
         validated(schema.EventSpec, {"at_s": 0, **physics})
         validated(schema.CapacitySpec, {"node": nodes[0], **capacity})
-        await self._apply(Event(0, kind, nodes, **physics, **capacity), request)
+        event = Event(0, kind, nodes, **physics, **capacity)
+        await self._change(self._ledger.apply(event, _request(request)))
         return api.InjectFaultResponse()
 
     async def StreamDeliveries(self, request: Any, context: Context) -> None:
-        async def read(after: int, last: int) -> api.StreamDeliveriesResponse | None:
-            run = self._ledger.database.run
-            rows = await run(lambda db: _store.read_deliveries(db, after, last, request.demand))
-            return api.StreamDeliveriesResponse(deliveries=rows) if rows else None
+        ledger, start = self._ledger, request.after_sequence
 
-        if request.demand and not await self._ledger.demand_named(request.demand):
+        async def read(after: int, last: int) -> tuple[int, Any]:
+            skipping = request.from_oldest and after == start
+            cursor, rows = await ledger.database.run(
+                lambda db: _deliveries.read_deliveries(
+                    db, after, _PAGE, last, request.demand, skipping
+                )
+            )
+            return cursor, api.StreamDeliveriesResponse(deliveries=rows) if rows else None
+
+        if request.demand and not await ledger.demand_named(request.demand):
             raise Refused(grpc.StatusCode.NOT_FOUND, f"there is no demand {request.demand[:80]!r}")
-        await self._stream(request, context, lambda: self._ledger.last_delivery, read, _PAGE)
+        await self._stream(request, context, lambda: ledger.last_delivery, read)
 
     async def StreamEvents(self, request: Any, context: Context) -> None:
-        async def read(after: int, last: int) -> api.StreamEventsResponse:
+        async def read(after: int, last: int) -> tuple[int, Any]:
+            last = min(after + 4, last)
             rows = await self._ledger.database.run(lambda db: _store.read_events(db, after, last))
-            return api.StreamEventsResponse(events=rows)
+            return last, api.StreamEventsResponse(events=rows)
 
-        await self._stream(request, context, lambda: self._ledger.last_event, read, 4)
+        await self._stream(request, context, lambda: self._ledger.last_event, read)
 
     async def _stream(
         self,
         request: Any,
         context: Context,
         newest: Callable[[], int],
-        read: Callable[[int, int], Awaitable[Any]],
-        batch: int,
+        read: Callable[[int, int], Awaitable[tuple[int, Any]]],
     ) -> None:
         """A client gets the next batch only once it has taken the last, so it costs one batch."""
         cursor, end = request.after_sequence, newest()
@@ -256,9 +293,8 @@ class Api:
             await context.send_initial_metadata([("swaptree-newest", str(end))])
             while request.follow or cursor < end:
                 await self._ledger.changes.until(lambda: newest() > cursor)  # noqa: B023
-                last = min(cursor + batch, newest() if request.follow else end)
-                if response := await read(cursor, last):
+                cursor, response = await read(cursor, newest() if request.follow else end)
+                if response:
                     await context.write(response)
-                cursor = last
         finally:
             self._streams -= 1

@@ -2,8 +2,10 @@
 
 import asyncio
 import fcntl
+import logging
 import os
 import sqlite3
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,12 +18,12 @@ from swaptree_proto._serving import Refused
 
 Result = TypeVar("Result")
 
-VERSION = 2  # Version 1 has the same tables, but its trees have no lanes, order, cutoffs or rounds.
+VERSION = 2
 _APPLICATION = int.from_bytes(b"swpt")
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE demands (
     id TEXT PRIMARY KEY, json TEXT NOT NULL,
@@ -40,13 +42,39 @@ CREATE TABLE events (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE requests (id TEXT PRIMARY KEY, digest BLOB NOT NULL, demand TEXT NOT NULL);
 COMMIT;
 """
+# In version 2, trees may also have lanes, order, cutoffs and rounds, and deliveries be pruned.
+_TO_VERSION_2 = (
+    "BEGIN IMMEDIATE",
+    "ALTER TABLE demands ADD due_s REAL",
+    "ALTER TABLE demands ADD done_s REAL",
+    "ALTER TABLE demands ADD overdue INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE demands ADD refusal TEXT",
+    "ALTER TABLE demands ADD last_s REAL NOT NULL DEFAULT 0",
+    "ALTER TABLE trees ADD last_s REAL",
+    "PRAGMA user_version = 2",
+)
+_LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
+
+_log = logging.getLogger("swaptree.controller")
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def migrate(db: sqlite3.Connection) -> None:
+    """Bring a file of any earlier version, or a new one, to `VERSION`."""
+    if db.execute("PRAGMA user_version").fetchone()[0] < 2:
+        for statement in _TO_VERSION_2:
+            db.execute(statement)
 
 
 class Database:
     """`failure` is set by the first transaction that fails, after which the controller stops."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._complained_s = path, 0.0
         self.failure: asyncio.Future[Refused] = asyncio.get_running_loop().create_future()
         if path.is_dir():
             raise InputError(f"{path}: the state must be a file, not a folder")
@@ -84,29 +112,41 @@ class Database:
         self._connection.execute("PRAGMA synchronous = FULL")  # Agents forget what is stored.
         if not tables:
             self._connection.executescript(_SCHEMA)
-        elif version < VERSION:
-            self._connection.execute(f"PRAGMA user_version = {VERSION}")
+        self._connection.execute("PRAGMA busy_timeout = 10")  # `run` does the waiting.
+        self._connection.execute(f"PRAGMA journal_size_limit = {8 * 2**20}")
 
     def _unwritable(self, error: sqlite3.Error) -> str:
+        advice = "Put that right"
+        if _code(error) in _NO_ROOM:
+            advice = "If the disk is full, free some space"
+        elif _code(error) in _LOCKED:
+            advice = "Close the program that has it open"
         return (
-            f"{self._path}: cannot store the state: {error}. If the disk is full, free some space "
+            f"{self._path}: cannot store the state: {error}. {advice} "
             "and start the controller again; the agents keep what is not yet stored"
         )
 
     async def run(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Do `work` as one transaction."""
+        """Do `work` as one transaction. While another connection has the lock, it is repeated."""
 
         def transaction() -> Result:
             with self._connection:
                 return work(self._connection)
 
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, transaction)
-        except sqlite3.Error as error:
-            refusal = Refused(grpc.StatusCode.RESOURCE_EXHAUSTED, self._unwritable(error))
-            if not self.failure.done():
-                self.failure.set_result(refusal)
-            raise refusal from None
+        started_s = time.monotonic()
+        while True:
+            try:
+                return await asyncio.get_running_loop().run_in_executor(self._thread, transaction)
+            except sqlite3.Error as error:
+                if _code(error) not in _LOCKED:
+                    refusal = Refused(grpc.StatusCode.RESOURCE_EXHAUSTED, self._unwritable(error))
+                    if not self.failure.done():
+                        self.failure.set_result(refusal)
+                    raise refusal from None
+            if time.monotonic() > max(started_s + 1, self._complained_s + 30):
+                self._complained_s = time.monotonic()
+                _log.warning("waiting for another program's lock", extra={"state": str(self._path)})
+            await asyncio.sleep(0.1)
 
     def close(self) -> None:
         self._thread.shutdown()

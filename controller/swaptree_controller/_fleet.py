@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import time
 import urllib.parse
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,6 +28,9 @@ class Session:
     limits: dict[str, model_pb2.Capacity]
     incarnation: str
     address: str
+    group: str = ""  # The one name in its certificate, if that does not name each node.
+    lag_s: float = 0.0
+    heard_s: float = field(default_factory=time.monotonic)
     accepted: frozenset[str] = frozenset()
     residual: dict[str, model_pb2.Capacity] = field(default_factory=dict)
     counts: dict[str, Counts] = field(default_factory=dict)
@@ -64,6 +68,7 @@ class Fleet:
         self.by_node: dict[str, Session] = {}
         self.jobs: dict[str, Installation] = {}
         self.starts: dict[str, float] = {}
+        self.retired: frozenset[str] = frozenset()  # Former nodes, which agents may still offer.
         self.changes = Changes()
         self._encoded: dict[str, agent_pb2.Installation] = {}
         self._generation = 0
@@ -123,6 +128,12 @@ class Fleet:
                 session.owed.set()
         self.changes.notify()
 
+    def lag_s(self) -> float:
+        """How far the slowest agent is behind the clock. One reports at least once a second."""
+        late_s, (_, speed) = time.monotonic() - 1.5, self._listener.clock()
+        lags = (s.lag_s + max(late_s - s.heard_s, 0.0) * speed for s in self.sessions)
+        return max(lags, default=0.0)
+
     def counts(self) -> dict[str, Counts]:
         """Each tree's latest totals, over all its agents."""
         totals = {name: Counts(name) for name in self.jobs}
@@ -138,7 +149,7 @@ class Fleet:
         for node in session.limits:
             attempts_hz, memories = _has(self._network, node)
             desired.capacities.add(node=node, attempt_rate_hz=attempts_hz, memories=memories)
-        peers: dict[str, dict[str, None]] = {}
+        peers: dict[Session, dict[str, None]] = {}
         for name, job in self.jobs.items():
             holders = [self.by_node.get(node) for node in job.tree.path]
             # Accepting a tree means knowing where all its nodes are.
@@ -149,9 +160,9 @@ class Fleet:
                 desired.installations[-1].start_s = self.starts[name]
             for node, holder in zip(job.tree.path, holders, strict=True):
                 if holder and holder is not session:
-                    peers.setdefault(holder.address, {})[node] = None
-        for address, nodes in peers.items():
-            desired.peers.add(address=address, nodes=nodes)
+                    peers.setdefault(holder, {})[node] = None
+        for peer, nodes in peers.items():
+            desired.peers.add(address=peer.address, nodes=nodes, group=peer.group)
         return desired
 
     async def Attach(
@@ -191,11 +202,15 @@ class Fleet:
                 "this agent is of another release of swaptree, and would misread the controller's "
                 "trees: install the controller's release on its host"
             )
+        group = _transport.group_identity(limits) if names else ""
+        group = group if names and group in names else ""
         for node, limit in limits.items():
-            if names is not None and _transport.node_identity(node) not in names:
+            if names is not None and not group and _transport.node_identity(node) not in names:
                 words = f"its certificate does not name the node {node!r}"
+                if any(name.endswith(_transport.GROUP) for name in names):
+                    words = "its certificate is for one large set of nodes: give exactly those"
                 raise Refused(grpc.StatusCode.PERMISSION_DENIED, words)
-            if node not in self._network.nodes:
+            if node not in self._network.nodes and node not in self.retired:
                 raise Refused(grpc.StatusCode.NOT_FOUND, unknown("node", node, self._network.nodes))
             if not (0 <= limit.attempt_rate_hz < math.inf and limit.memories >= 0):
                 raise InputError(f"the capacity of {node!r} must be finite and not negative")
@@ -205,7 +220,7 @@ class Fleet:
         host, port = _transport.split(hello.address)
         if host in ("0.0.0.0", "::"):
             host, _ = _transport.split(urllib.parse.unquote(context.peer()).partition(":")[2])
-        session = Session(limits, hello.incarnation, _transport.joined(host, port))
+        session = Session(limits, hello.incarnation, _transport.joined(host, port), group)
         self.by_node |= dict.fromkeys(limits, session)
         paths = (job.tree.path for job in self.jobs.values())
         self._touch(node for path in paths if not limits.keys().isdisjoint(path) for node in path)
@@ -224,7 +239,9 @@ class Fleet:
             for refusal in request.status.refused:
                 if holds(refusal.tree):
                     self._listener.refused(session, refusal)
-        report = request.report
+        report, session.heard_s = request.report, time.monotonic()
+        if request.HasField("report") and math.isfinite(report.lag_s):
+            session.lag_s = max(report.lag_s, 0.0)
         if report.deliveries:
             await self._listener.delivered(
                 session, list(map(_wire.delivered_from, report.deliveries))
@@ -263,4 +280,6 @@ class Fleet:
 
 
 def _has(network: Network, node: str) -> tuple[float, int]:
+    if node not in network.nodes:
+        return 0.0, 0
     return network.attempt_rate_hz(node), network.memories(node)

@@ -6,7 +6,7 @@ import logging
 import secrets
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from sqlite3 import Connection
@@ -17,16 +17,21 @@ import grpc
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Event
 from swaptree._planning.policy import LinkKey, Situation, degraded_after
+from swaptree._planning.progress import Progress
+from swaptree._planning.promises import Promise
 from swaptree._protocols.messages import Delivered
 from swaptree._running.results import Replan
+from swaptree._scenario.loading import load_quietly
 from swaptree._scenario.scenario import Scenario
-from swaptree_controller import _store
+from swaptree_controller import _deliveries, _store
 from swaptree_controller._changes import Changes
-from swaptree_controller._database import Database
+from swaptree_controller._database import Database, migrate
+from swaptree_controller._history import History
 from swaptree_controller._store import State
 from swaptree_proto._serving import Refused
 
 MAX_DEMANDS = 1000
+_NETWORK_KEYS = ("nodes", "links", "hardware", "limits", "trees")
 
 _log = logging.getLogger("swaptree.controller")
 
@@ -38,11 +43,24 @@ class Request(NamedTuple):
     digest: bytes = b""
 
 
-class Ledger:
-    """`changed(before, event)` is called after each change of `state`."""
+def _as_stored(scenario: Scenario) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(scenario.to_dict(), default=str)))
 
-    def __init__(self, scenario: Scenario, path: Path, speed: float) -> None:
-        self._scenario, self._path, self.speed = scenario, path, speed
+
+def _same(a: Mapping[str, Any], b: Mapping[str, Any], key: str) -> bool:
+    return bool(a.get(key) == b.get(key))
+
+
+class Ledger:
+    """`changed(before, event)` is called after each change of `state`, and `noted(progress)`
+    when a demand finishes or its deadline is decided or passes."""
+
+    def __init__(self, scenario: Scenario, path: Path, speed: float, keep: int | None) -> None:
+        self.scenario, self._path, self.speed, self._keep = scenario, path, speed, keep
+        self.noted: Callable[[Progress], None] = lambda progress: None
+        self.progress: dict[str, Progress] = {}  # Of the demands in `state`.
+        self.history = History(speed or 1.0)
+        self.first_delivery = 1
         self.database = Database(path)
         self.changes = Changes()
         self.changed: Callable[[State, Event | None], None] = lambda before, event: None
@@ -50,28 +68,41 @@ class Ledger:
         self.facts: dict[str, Any] = {}
         self.last_delivery = self.last_event = self.last_tree = 0
         self._origin = (0.0, time.monotonic())
-        self._writing = asyncio.Lock()
+        self.writing = asyncio.Lock()
 
     async def open(self, seed: int | None) -> None:
+        await self.database.run(migrate)
         await self.database.run(lambda db: self._open(db, seed))
+        while True:
+            self.first_delivery = await self.database.run(
+                lambda db: _deliveries.prune(db, self._keep)
+            )
+            if not self._keep or self.last_delivery - self.first_delivery < self._keep:
+                break
         model_s, wall_s, speed = self.facts["clock"]
         await self.set_clock(model_s + max(time.time() - wall_s, 0) * speed, self.speed)
 
     def _open(self, db: Connection, seed: int | None) -> None:
-        document = json.loads(json.dumps(self._scenario.to_dict(), default=str))
+        document = _as_stored(self.scenario)
         if not (facts := _store.read_facts(db)):
             seed = secrets.randbelow(2**31) if seed is None else seed
             facts = {"scenario": document, "run": uuid.uuid4().hex, "seed": seed}
             facts |= {"clock": (0, 0, 0), "connected": []}
             _store.write_facts(db, **facts)
             _store.write_state(db, (), self.state)
-        stored = facts.pop("scenario")
-        for key in ("nodes", "links", "hardware", "limits", "events", "trees"):
-            if stored.get(key) != document.get(key):
-                raise InputError(
-                    f"{self._path}: it was made with other {key} than {self._scenario.name} has; "
-                    "give the scenario that it was made with, or another --state file"
-                )
+        stored, applied = facts.pop("scenario"), facts.pop("applied", None)
+        other = [key for key in (*_NETWORK_KEYS, "events") if not _same(stored, document, key)]
+        if other and not (applied and all(_same(applied, document, k) for k in _NETWORK_KEYS)):
+            raise InputError(
+                f"{self._path}: it was made with other {other[0]} than {self.scenario.name} has; "
+                "give the scenario that it was made with, or another --state file. "
+                "`swaptree ctl apply` changes the network of a running controller"
+            )
+        if applied:
+            _log.info("the network that was last applied holds")
+            events = load_quietly(stored).events if other else self.scenario.events
+            self.scenario = replace(load_quietly(applied), events=events, **self._own())
+        self.progress = {each.demand.id: each for each in _store.read_live(db).values()}
         if stored["demands"] != document["demands"] or seed not in (None, facts["seed"]):
             _log.warning("the stored demands and seed hold, not those given")
         self.facts, self.state = facts, _store.read_state(db)
@@ -96,75 +127,177 @@ class Ledger:
         return await asyncio.shield(self._apply(event, request))
 
     async def _apply(self, event: Event, request: Request | None) -> Demand | None:
-        async with self._writing:
+        async with self.writing:
             if request is not None:
-                done = await self.database.run(lambda db: _store.find_request(db, request.id))
-                if done and done[0] != request.digest:
-                    raise InputError("request_id: it has been used for another request")
-                if done:
+                if done := await self.repeats(request):
                     return await self.demand_named(done[1])
-                event = await self._admitted(event)
-            degraded = dict(self.state.degraded)
-            degraded_after(self._scenario.network, degraded, event)
-            scripted = self.state.scripted + (request is None)
-            await self._commit(
-                State(self.state.situation.after(event), degraded, scripted), event, request
-            )
+                event = await self.admitted(event)
+            degraded, scripted = dict(self.state.degraded), self.state.scripted + (request is None)
+            try:
+                self._check_names(event)
+            except InputError as error:  # A network has been applied since the event was written.
+                if request:
+                    raise
+                _log.warning("event skipped", extra={"at_s": event.at_s, "cause": str(error)})
+                await self._commit(replace(self.state, scripted=scripted), None, None)
+                return None
+            degraded_after(self.scenario.network, degraded, event)
+            promised = None
+            if request and event.demand and event.demand.deadline_s:
+                promised = Progress(event.demand, due_s=self.now_s() + event.demand.deadline_s)
+
+            def also(db: Connection) -> None:
+                if promised:
+                    _store.write_deadline(db, promised)
+                if event.demand_id:  # A finished one is listed, though not in `state`.
+                    _store.remove_demands(db, [event.demand_id])
+
+            state = State(self.state.situation.after(event), degraded, scripted)
+            await self._commit(state, event, request, also)
+            if promised:
+                self.progress[promised.demand.id] = promised
             return event.demand
 
-    async def demand_named(self, name: str) -> Demand | None:
-        return await self.database.run(lambda db: _store.find_demand(db, name))
+    def _check_names(self, event: Event) -> None:
+        ends = (event.demand.source, event.demand.destination) if event.demand else ()
+        for path in (event.nodes, *zip(ends)):
+            self.scenario.network.links_on(path)
 
-    async def _admitted(self, event: Event) -> Event:
-        demands = self.state.situation.demands
-        if event.kind == "remove_demand" and all(d.id != event.demand_id for d in demands):
+    async def repeats(self, request: Request) -> tuple[bytes, str] | None:
+        """What is stored of this request, if it has been done."""
+        done = await self.database.run(lambda db: _store.find_request(db, request.id))
+        if done and done[0] != request.digest:
+            raise InputError("request_id: it has been used for another request")
+        return done
+
+    async def find(self, name: str, listed: bool = False) -> Progress | None:
+        return await self.database.run(lambda db: _store.find_demand(db, name, listed))
+
+    async def demand_named(self, name: str) -> Demand | None:
+        return found.demand if (found := await self.find(name)) else None
+
+    async def admitted(self, event: Event) -> Event:
+        """The event with its demand named. Raises if it cannot happen."""
+        if event.kind == "remove_demand" and not await self.find(event.demand_id or "", True):
             raise Refused(grpc.StatusCode.NOT_FOUND, f"there is no demand {event.demand_id!r}")
         if event.demand is None:
             return event
-        if len(demands) >= MAX_DEMANDS:
-            words = f"there are already {MAX_DEMANDS} demands, which is the limit"
+        if len(self.progress) >= MAX_DEMANDS:
+            words = f"there are already {MAX_DEMANDS} unfinished demands, which is the limit"
             raise Refused(grpc.StatusCode.RESOURCE_EXHAUSTED, words)
-        reserved = {later.demand.id for later in self._scenario.events if later.demand}
-        number = (await self.database.run(_store.last_numbers))[-1]
-        while True:
+        if (name := event.demand.id) and await self._is_used(name):
+            raise Refused(grpc.StatusCode.ALREADY_EXISTS, f"the id {name!r} has been used")
+        return replace(event, demand=replace(event.demand, id=name or await self.free_id()))
+
+    async def _is_used(self, name: str) -> bool:
+        reserved = any(later.demand and later.demand.id == name for later in self.scenario.events)
+        return reserved or await self.find(name) is not None
+
+    async def free_id(self, taken: Collection[str] = ()) -> str:
+        number = (await self.database.run(_store.last_numbers))[-1] + 1
+        while f"d{number}" in taken or await self._is_used(f"d{number}"):
             number += 1
-            name = event.demand.id or f"d{number}"
-            if name not in reserved and not await self.demand_named(name):
-                return replace(event, demand=replace(event.demand, id=name))
-            if event.demand.id:
-                raise Refused(grpc.StatusCode.ALREADY_EXISTS, f"the id {name!r} has been used")
+        return f"d{number}"
+
+    def promises(self) -> list[Promise]:
+        now_s = self.now_s()
+        return [each.promise(now_s) for each in self.progress.values() if each.promised]
+
+    async def mark(self, name: str, **changes: Any) -> None:
+        """Record what has become of a demand's deadline."""
+        async with self.writing:
+            if (before := self.progress.get(name)) and not before.finished:
+                after = replace(before, **changes)
+                await self.database.run(lambda db: _store.write_deadline(db, after))
+                self._note(replace(self.progress[name], **changes))
+
+    def _note(self, progress: Progress) -> None:
+        name = progress.demand.id
+        self.progress[name] = progress
+        if progress.finished:
+            del self.progress[name]
+            situation = self.state.situation.after(Event(0, "remove_demand", demand_id=name))
+            self.state = replace(self.state, situation=situation)
+        self.noted(progress)
+
+    def _own(self) -> dict[str, Any]:
+        """What an applied network takes over from the scenario that the controller was given."""
+        return {"name": self.scenario.name, "options": self.scenario.options}
+
+    async def replace_network(
+        self, new: Scenario, state: State, stopped: Sequence[str], request: Request
+    ) -> None:
+        """Call it while `writing` is held."""
+        known = {*self.facts.get("retired", ()), *self.scenario.network.nodes}
+        retired = sorted(known - new.network.nodes.keys())
+
+        def also(db: Connection) -> None:
+            _store.write_facts(db, applied=_as_stored(new), retired=retired)
+            _store.remove_trees(db, stopped)
+
+        await self._write(state, None, request, also)
+        self.scenario = replace(new, events=self.scenario.events, **self._own())
+        self.facts["retired"] = retired
 
     async def measure(self, successes: Mapping[LinkKey, float]) -> None:
-        async with self._writing:
+        async with self.writing:
             situation = self.state.situation
             situation = replace(situation, measured={**situation.measured, **successes})
             await self._commit(replace(self.state, situation=situation), None, None)
 
-    async def _commit(self, state: State, event: Event | None, request: Request | None) -> None:
+    async def _commit(
+        self,
+        state: State,
+        event: Event | None,
+        request: Request | None,
+        also: Callable[[Connection], None] | None = None,
+    ) -> None:
         before = self.state
+        await self._write(state, event, request, also)
+        self.changed(before, event)
 
+    async def _write(
+        self,
+        state: State,
+        event: Event | None,
+        request: Request | None,
+        also: Callable[[Connection], None] | None,
+    ) -> None:
         def write(db: Connection) -> None:
-            _store.write_state(db, before.situation.demands, state)
+            _store.write_state(db, self.state.situation.demands, state)
+            if also:
+                also(db)
             if request and request.id:
                 _store.write_request(
                     db, *request, event.demand.id if event and event.demand else ""
                 )
 
         await self.database.run(write)
-        self.state = state
-        self.changed(before, event)
+        self.state, known = state, self.progress
+        self.progress = {d.id: known.get(d.id) or Progress(d) for d in state.situation.demands}
 
-    async def add_replan(self, replan: Replan) -> None:
-        self.last_event = await self.database.run(lambda db: _store.write_replan(db, replan))
+    async def add_replan(self, replan: Replan, cut: Sequence[str], missed: Sequence[str]) -> None:
+        self.last_event = await self.database.run(
+            lambda db: _store.write_replan(db, replan, cut, missed)
+        )
         self.last_tree += len(replan.added)
         self.changes.notify()
 
     async def add_deliveries(self, nodes: Sequence[str], deliveries: Sequence[Delivered]) -> None:
         async def add() -> None:
-            last = await self.database.run(
-                lambda db: _store.write_deliveries(db, nodes, deliveries)
+            stored = await self.database.run(
+                lambda db: _deliveries.write_deliveries(db, nodes, deliveries, self._keep)
             )
-            self.last_delivery = max(self.last_delivery, last)
+            self.last_delivery = max(self.last_delivery, stored.last)
+            self.first_delivery = max(self.first_delivery, stored.first)
+            self.history.add(stored.pairs)
             self.changes.notify()
+            for each in stored.progress:
+                if known := self.progress.get(each.demand.id):
+                    known.pairs, known.done_s = each.pairs, each.done_s
+            for name in [each.demand.id for each in stored.progress if each.finished]:
+                async with self.writing:
+                    if name in self.progress:
+                        self._note(self.progress[name])
 
         await asyncio.shield(add())

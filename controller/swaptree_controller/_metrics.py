@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from swaptree._errors import SwaptreeError
 from swaptree_controller._controller import Controller
-from swaptree_proto._transport import joined, split
+from swaptree_proto._transport import free_hosts, joined, split
 
 
 class _Readings(Collector):
@@ -38,7 +38,7 @@ def serve_metrics(controller: Controller, address: str) -> str:
     registry.register(_Readings(controller))
     ProcessCollector(registry=registry)
     try:
-        server, _ = start_http_server(port, host, registry)
+        server, _ = start_http_server(port, free_hosts(address)[0], registry)
     except OSError as error:
         raise SwaptreeError(f"cannot serve metrics on {address}: {error.strerror}") from None
     return joined(host, server.server_port)

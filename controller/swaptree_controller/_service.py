@@ -7,16 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import grpc
+from google.protobuf import descriptor_pb2, text_format
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from swaptree._errors import InputError, SwaptreeError
 from swaptree._planning.planner import Planner
+from swaptree._plugins.registry import check_rounds
 from swaptree._running.simulation import check_backend
 from swaptree._scenario.scenario import Scenario
 from swaptree_controller._api import Api
 from swaptree_controller._controller import Controller
+from swaptree_controller._deadlines import keep_deadlines
 from swaptree_controller._ledger import MAX_DEMANDS, Ledger
+from swaptree_controller._refining import advise, tune
 from swaptree_proto._serving import add_service
 from swaptree_proto._transport import CLIENT, Security
 from swaptree_proto.v1 import controller_pb2
@@ -28,21 +33,52 @@ class Service:
 
     controller: Controller
     address: str
+    dashboard: str | None  # Its URL.
 
     async def run(self) -> None:
         """Runs until cancelled, or until the state cannot be stored."""
-        failure = self.controller.ledger.database.failure
-        running = asyncio.create_task(self.controller.run())
-        running.add_done_callback(lambda task: task.cancelled() or task.exception())
+        controller, failure = self.controller, self.controller.ledger.database.failure
+        duties = [controller.plan(), controller.start_trees(), controller.keep_time()]
+        duties += [keep_deadlines(controller), advise(controller)]
+        duties += [tune(controller)] if controller.planner.stand_in else []
+        tasks = [asyncio.create_task(duty) for duty in duties]
+        for task in tasks:
+            task.add_done_callback(lambda task: task.cancelled() or task.exception())
         try:
-            endings: list[asyncio.Future[Any]] = [running, failure]
-            await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+            endings: list[asyncio.Future[Any]] = [*tasks, failure]
+            done, _ = await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
             if failure.done():
                 await asyncio.sleep(0.1)  # The call that failed gets its status first.
                 raise SwaptreeError(str(failure.result()))
-            running.result()
+            done.pop().result()
         finally:
-            running.cancel()
+            for task in tasks:
+                task.cancel()
+
+
+async def _describe(server: grpc.aio.Server) -> None:
+    """Add health checks, and reflection under both its names. Their messages are the same."""
+    names = ("swaptree.v1.ControllerService", "swaptree.v1.AgentService")
+    checks = health.aio.HealthServicer()
+    for name in names:
+        await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    alpha = reflection_pb2.DESCRIPTOR.serialized_pb
+    file = descriptor_pb2.FileDescriptorProto.FromString(alpha)
+    final = text_format.MessageToString(file).replace("v1alpha", "v1")
+    file = text_format.Parse(final, descriptor_pb2.FileDescriptorProto())
+    reflection_pb2.DESCRIPTOR.pool.AddSerializedFile(file.SerializeToString())
+    mirrors = (reflection.SERVICE_NAME, reflection.SERVICE_NAME.replace("v1alpha", "v1"))
+    servicer = reflection.aio.ReflectionServicer((*names, health.SERVICE_NAME, *mirrors))
+    handler: Any = grpc.stream_stream_rpc_method_handler(
+        servicer.ServerReflectionInfo,
+        reflection_pb2.ServerReflectionRequest.FromString,
+        reflection_pb2.ServerReflectionResponse.SerializeToString,
+    )
+    methods = {"ServerReflectionInfo": handler}
+    server.add_generic_rpc_handlers(
+        [grpc.method_handlers_generic_handler(name, methods) for name in mirrors]
+    )
 
 
 @contextlib.asynccontextmanager
@@ -56,27 +92,33 @@ async def listening(
     backend: str = "bell",
     seed: int | None = None,
     speed: float = 1.0,
+    keep_deliveries: int | None = None,
+    dashboard: str | None = None,
 ) -> AsyncIterator[Service]:
     check_backend(scenario.network, backend)
-    security.check_listening(listen)
+    check_rounds(backend, scenario.trees)
+    for place in filter(None, (listen, dashboard)):
+        security.check_listening(place)
     if len(scenario.demands) > MAX_DEMANDS:
         raise InputError(f"{scenario.name}: demands: a controller takes at most {MAX_DEMANDS}")
     async with contextlib.AsyncExitStack() as stack:
-        ledger = Ledger(scenario, state, speed)
+        ledger = Ledger(scenario, state, speed, keep_deliveries)
         stack.callback(ledger.database.close)
         server, address = security.server(listen)
         await ledger.open(seed)
-        controller = Controller(scenario, planner, backend, ledger)
+        check_backend(ledger.scenario.network, backend)  # It may be one that was applied.
+        controller = Controller(planner, backend, ledger)
         await controller.restore()
         api = controller_pb2.DESCRIPTOR.services_by_name["ControllerService"]
         add_service(server, api, Api(controller), role=CLIENT)
         controller.fleet.serve_on(server)
-        checks = health.aio.HealthServicer()
-        await checks.set(api.full_name, health_pb2.HealthCheckResponse.SERVING)
-        health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-        names = (api.full_name, "swaptree.v1.AgentService", health.SERVICE_NAME)
-        reflection.enable_server_reflection((*names, reflection.SERVICE_NAME), server)
+        await _describe(server)
+        url = None
+        if dashboard:
+            from swaptree_controller._dashboard.serving import serving
+
+            url = await stack.enter_async_context(serving(controller, dashboard, security))
         await server.start()
         stack.push_async_callback(server.stop, None)
         stack.callback(controller.fleet.close)
-        yield Service(controller, address)
+        yield Service(controller, address, url)

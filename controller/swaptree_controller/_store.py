@@ -1,25 +1,23 @@
 """What the controller keeps, as transactions on its database."""
 
-import collections
 import dataclasses
 import json
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from sqlite3 import Connection
 from typing import Any
 
-from swaptree._errors import InputError
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import plain
 from swaptree._planning.policy import LinkKey, Situation
-from swaptree._protocols.messages import Delivered
+from swaptree._planning.progress import Progress
 from swaptree._running.results import Replan
 from swaptree_proto import _wire
 from swaptree_proto.v1 import controller_pb2
 
 _KEPT_REQUESTS = 100_000
+_PROGRESS = "SELECT rowid, json, pairs, due_s, done_s, overdue, refusal FROM demands"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +42,7 @@ def write_facts(db: Connection, **facts: object) -> None:
 def read_state(db: Connection) -> State:
     saved = read_facts(db)["state"]
     situation = Situation(
-        tuple(demand for demand, _ in read_demands(db).values()),
+        tuple(each.demand for each in read_live(db).values()),
         frozenset(saved["failed_nodes"]),
         frozenset((a, b) for a, b in saved["failed_links"]),
         {name: (attempts_hz, memories) for name, attempts_hz, memories in saved["capacities"]},
@@ -58,9 +56,7 @@ def write_state(db: Connection, before: Sequence[Demand], state: State) -> None:
     old, new = (
         {demand.id: demand for demand in demands} for demands in (before, situation.demands)
     )
-    db.executemany(
-        "UPDATE demands SET removed = 1 WHERE id = ?", ((n,) for n in old if n not in new)
-    )
+    remove_demands(db, [name for name in old if name not in new])
     db.executemany(
         "INSERT INTO demands (id, json) VALUES (?, ?)",
         ((name, json.dumps(plain(demand))) for name, demand in new.items() if name not in old),
@@ -78,16 +74,42 @@ def write_state(db: Connection, before: Sequence[Demand], state: State) -> None:
     )
 
 
-def find_demand(db: Connection, name: str) -> Demand | None:
-    """The demand that has or had this id."""
-    row = db.execute("SELECT json FROM demands WHERE id = ?", (name,)).fetchone()
-    return Demand(**json.loads(row[0])) if row else None
+def remove_demands(db: Connection, names: Collection[str]) -> None:
+    db.executemany("UPDATE demands SET removed = 1 WHERE id = ?", zip(names))
 
 
-def read_demands(db: Connection) -> dict[int, tuple[Demand, int]]:
-    """The current demands with their stored pairs, by the order of their coming."""
-    rows = db.execute("SELECT rowid, json, pairs FROM demands WHERE NOT removed ORDER BY rowid")
-    return {number: (Demand(**json.loads(text)), pairs) for number, text, pairs in rows}
+def _progress(db: Connection, where: str, *values: object) -> dict[int, Progress]:
+    rows = db.execute(f"{_PROGRESS} WHERE {where}", values)
+    return {
+        number: Progress(Demand(**json.loads(text)), pairs, due_s, done_s, bool(overdue), refusal)
+        for number, text, pairs, due_s, done_s, overdue, refusal in rows
+    }
+
+
+def find_demand(db: Connection, name: str, listed: bool = False) -> Progress | None:
+    """The demand that has or had this id. If `listed`, not one that has been removed."""
+    return next(iter(_progress(db, "id = ? AND NOT (removed AND ?)", name, listed).values()), None)
+
+
+def read_demands(db: Connection, after: int, most: int) -> dict[int, Progress]:
+    """The listed demands, by the order of their coming."""
+    return _progress(db, "NOT removed AND rowid > ? ORDER BY rowid LIMIT ?", after, most)
+
+
+def read_live(db: Connection) -> dict[int, Progress]:
+    return _progress(db, "NOT removed AND done_s IS NULL AND refusal IS NULL ORDER BY rowid")
+
+
+def read_finished(db: Connection, most: int) -> dict[int, Progress]:
+    finished = "NOT removed AND (done_s IS NOT NULL OR refusal IS NOT NULL)"
+    return _progress(db, f"{finished} ORDER BY last_s DESC LIMIT ?", most)
+
+
+def write_deadline(db: Connection, progress: Progress) -> None:
+    db.execute(
+        "UPDATE demands SET due_s = ?, overdue = ?, refusal = ? WHERE id = ?",
+        (progress.due_s, progress.overdue, progress.refusal, progress.demand.id),
+    )
 
 
 def find_request(db: Connection, name: str) -> tuple[bytes, str] | None:
@@ -98,16 +120,18 @@ def find_request(db: Connection, name: str) -> tuple[bytes, str] | None:
 
 def write_request(db: Connection, name: str, digest: bytes, demand: str) -> None:
     db.execute("INSERT INTO requests VALUES (?, ?, ?)", (name, digest, demand))
-    db.execute("DELETE FROM requests WHERE rowid <= ?", (_last(db, "requests") - _KEPT_REQUESTS,))
+    db.execute(
+        "DELETE FROM requests WHERE rowid <= ?", (last_number(db, "requests") - _KEPT_REQUESTS,)
+    )
 
 
-def _last(db: Connection, table: str) -> int:
+def last_number(db: Connection, table: str) -> int:
     return int(db.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()[0])
 
 
 def last_numbers(db: Connection) -> list[int]:
     """How many deliveries, events, trees and demands there have been."""
-    return [_last(db, table) for table in ("deliveries", "events", "trees", "demands")]
+    return [last_number(db, table) for table in ("deliveries", "events", "trees", "demands")]
 
 
 def read_trees(db: Connection) -> list[tuple[Tree, float | None]]:
@@ -117,59 +141,35 @@ def read_trees(db: Connection) -> list[tuple[Tree, float | None]]:
     ]
 
 
-def write_replan(db: Connection, replan: Replan) -> int:
-    db.executemany("UPDATE trees SET removed = 1 WHERE id = ?", zip(replan.removed))
+def remove_trees(db: Connection, names: Collection[str]) -> None:
+    db.executemany("UPDATE trees SET removed = 1 WHERE id = ?", zip(names))
+
+
+def write_replan(db: Connection, replan: Replan, cut: Sequence[str], missed: Sequence[str]) -> int:
+    """`cut` are the trees that a failure stopped, whose last pairs may never have been reported."""
+    event, gaps = dataclasses.asdict(replan), []
+    for name in cut:
+        query = "SELECT demand, coalesce(last_s, start_s) FROM trees WHERE id = ?"
+        demand, after_s = db.execute(query, (name,)).fetchone()
+        gaps.append({"tree": name, "demand": demand, "after_s": after_s, "until_s": replan.time_s})
+    if gaps:
+        trees = f"tree {cut[0]}" if len(cut) == 1 else f"{len(cut)} trees"
+        after_s = min(gap["after_s"] for gap in gaps)
+        event["reason"] += f"; gap: pairs of {trees} after {after_s:.2f} s may be lost"
+    remove_trees(db, replan.removed)
     db.executemany(
         "INSERT INTO trees (id, demand, source, destination, json) VALUES (?, ?, ?, ?, ?)",
         ((t.id, t.demand, t.source, t.destination, json.dumps(plain(t))) for t in replan.added),
     )
-    db.execute("INSERT INTO events (json) VALUES (?)", (json.dumps(dataclasses.asdict(replan)),))
-    return _last(db, "events")
+    db.execute(
+        "INSERT INTO events (json) VALUES (?)",
+        (json.dumps(event | {"gaps": gaps, "missed": missed}),),
+    )
+    return last_number(db, "events")
 
 
 def write_starts(db: Connection, starts: Mapping[str, float]) -> None:
     db.executemany("UPDATE trees SET start_s = ? WHERE id = ?", ((s, n) for n, s in starts.items()))
-
-
-def write_deliveries(
-    db: Connection, nodes: Collection[str], deliveries: Sequence[Delivered]
-) -> int:
-    """Store those that are new, from the agent of `nodes`. Returns the last sequence."""
-    trees, fresh = {}, collections.Counter[str]()
-    for name in {delivered.tree for delivered in deliveries}:
-        query = "SELECT delivered, demand, source FROM trees WHERE id = ?"
-        row = db.execute(query, (name,)).fetchone()
-        if row is None or row[2] not in nodes:
-            raise InputError(f"this agent cannot deliver for the tree {name!r}")
-        trees[name] = list(row)
-    rows = []
-    for delivered in deliveries:
-        if not all(map(math.isfinite, delivered[2:])):
-            raise InputError(f"a delivery of the tree {delivered.tree!r} is not finite")
-        if delivered.number > trees[delivered.tree][0]:
-            trees[delivered.tree][0] = delivered.number
-            fresh[trees[delivered.tree][1]] += 1
-            rows.append((delivered.time_s, delivered.tree, *delivered[3:]))
-    db.executemany("INSERT INTO deliveries VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-    marks = ((row[0], name) for name, row in trees.items())
-    db.executemany("UPDATE trees SET delivered = ? WHERE id = ?", marks)
-    db.executemany(
-        "UPDATE demands SET pairs = pairs + ? WHERE id = ?", ((k, n) for n, k in fresh.items())
-    )
-    return _last(db, "deliveries")
-
-
-def read_deliveries(
-    db: Connection, after: int, last: int, demand: str
-) -> list[controller_pb2.Delivery]:
-    rows = db.execute(
-        "SELECT sequence, time_s, tree, demand, source, destination, fidelity, bit_error,"
-        " phase_error FROM deliveries JOIN trees ON trees.id = tree"
-        " WHERE sequence > ? AND sequence <= ? AND ? IN ('', demand) ORDER BY sequence",
-        (after, last, demand),
-    )
-    names = [column[0] for column in rows.description]
-    return [controller_pb2.Delivery(**dict(zip(names, row, strict=True))) for row in rows]
 
 
 def read_events(db: Connection, after: int, last: int) -> list[controller_pb2.Event]:

@@ -1,10 +1,11 @@
 """A client of the controller. It returns the messages of `swaptree_proto.v1.controller_pb2`."""
 
 import contextlib
+import json
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import grpc
@@ -77,6 +78,8 @@ class Client:
         min_fidelity: float | None = None,
         max_rate_hz: float | None = None,
         weight: float | None = None,
+        pairs: int | None = None,
+        deadline_s: float | None = None,
         id: str = "",
         request_id: str | None = None,
     ) -> api.Demand:
@@ -87,6 +90,8 @@ class Client:
             min_fidelity=min_fidelity,
             max_rate_hz=max_rate_hz,
             weight=weight,
+            wanted_pairs=pairs,
+            deadline_s=deadline_s,
         )
         request = api.AddDemandRequest(request_id=request_id or uuid.uuid4().hex, demand=demand)
         added: api.Demand = self._call(self._stub.AddDemand, request).demand
@@ -139,10 +144,21 @@ class Client:
         )
         self._call(self._stub.InjectFault, request)
 
+    def apply(self, network: Mapping[str, Any], *, request_id: str | None = None) -> None:
+        """Replace the network with that of `Scenario.to_dict()`, whose other keys are left out."""
+        left_out = ("demands", "events", "options")
+        text = json.dumps({key: part for key, part in network.items() if key not in left_out})
+        request_id = request_id or uuid.uuid4().hex
+        request = api.ApplyNetworkRequest(request_id=request_id, network_json=text)
+        self._call(self._stub.ApplyNetwork, request)
+
     def deliveries(
-        self, after: int = 0, *, follow: bool = False, demand: str = ""
+        self, after: int | None = 0, *, follow: bool = False, demand: str = ""
     ) -> Iterator[api.Delivery]:
-        request = api.StreamDeliveriesRequest(after_sequence=after, follow=follow, demand=demand)
+        """Those after this sequence. None stands for all that are still kept."""
+        request = api.StreamDeliveriesRequest(
+            after_sequence=after or 0, follow=follow, demand=demand, from_oldest=after is None
+        )
         return self._stream(self._stub.StreamDeliveries, request, "deliveries")
 
     def events(self, after: int = 0, *, follow: bool = False) -> Iterator[api.Event]:
@@ -193,6 +209,8 @@ class Client:
                     for batch in call:
                         for item in getattr(batch, field):
                             request.after_sequence = item.sequence
+                            if field == "deliveries":
+                                request.from_oldest = False  # Resuming must skip nothing.
                             yield item
                     return
                 finally:

@@ -1,11 +1,6 @@
 """The report, as headless Chromium shows it."""
 
-import contextlib
 import itertools
-import json
-import os
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +11,6 @@ from swaptree_cli._report.writing import write_figures, write_report
 
 METRO = Path(__file__).parents[2] / "examples" / "metro.yaml"
 NAMES = ["<script>alert(1)</script>", "=1+1", "$x$", "[red]", '"><img src=x>', "{{ 1 }}"]
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --remote-debugging-pipe --window-size=1000,800"
-)
-
 SURVEY = """(() => {
   document.querySelectorAll('details').forEach(details => details.open = true);
   const figures = {};
@@ -43,71 +33,14 @@ SURVEY = """(() => {
 })()"""
 
 
-class Browser:
-    """Speaks the DevTools protocol over Chromium's pipes, where a null byte ends a message."""
-
-    def __init__(self, process):
-        self.process, self.events, self.session, self.unread = process, [], {}, b""
-        target = self.call("Target.createTarget", url="about:blank")
-        self.session = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Network", "Log", "Runtime"):
-            self.call(f"{domain}.enable")
-
-    def receive(self):
-        while b"\0" not in self.unread:
-            chunk = self.process.stdout.read1(2**20)
-            assert chunk, "Chromium ended"
-            self.unread += chunk
-        message, _, self.unread = self.unread.partition(b"\0")
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def call(self, method, **params):
-        message = {"id": 1, "method": method, "params": params} | self.session
-        self.process.stdin.write(json.dumps(message).encode() + b"\0")
-        self.process.stdin.flush()
-        while "id" not in (answer := self.receive()):
-            pass
-        return answer["result"]
-
-    def seen(self, *methods):
-        return [event["params"] for event in self.events if event.get("method") in methods]
-
-    def survey(self, path):
-        self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.seen("Page.loadEventFired"):
-            self.receive()
-        return self.call("Runtime.evaluate", expression=SURVEY, returnByValue=True)["result"][
-            "value"
-        ]
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("chromium is not on PATH")
-    flags = [*FLAGS.split(), f"--user-data-dir={tmp_path_factory.mktemp('profile')}"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", program, *flags]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        try:
-            yield Browser(process)
-        finally:
-            process.terminate()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(10)
-            process.kill()
-
-
 @pytest.fixture
 def shown(browser, tmp_path):
     """Opens a result's report, checks what must hold for every report, and returns the survey."""
 
     def show(result):
         write_report(result, path := tmp_path / "report.html")
-        page = browser.survey(path)
+        browser.open(path.as_uri())
+        page = browser.value(SURVEY)
         requests = [event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")]
         assert [url for url in requests if url != "data:,"] == [path.as_uri()]
         assert not browser.seen(

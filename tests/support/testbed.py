@@ -91,7 +91,9 @@ class Testbed:
         """`nodes` is a tuple of names, or a word with one letter for each node."""
         names = (f"--node={node}" for node in nodes)
         arguments = ("agent", "--controller", self.address, *names, *flags)
-        self.agents[nodes] = self.spawn(f"agent-{nodes[0]}", *arguments, **settings)
+        self.agents[nodes] = self.spawn(
+            f"agent-{nodes[0]}".replace("/", "_"), *arguments, **settings
+        )
         return self.agents[nodes]
 
     def start(self, document, groups, *flags):
@@ -116,3 +118,13 @@ class Testbed:
 
     def reasons(self):
         return [event.reason for event in self.client.events()]
+
+    def dashboard(self):
+        """The URL that a controller with --dashboard prints after its address."""
+        return self.controller.stdout.readline().decode().split()[-1]
+
+    def ctl(self, *arguments, **settings):
+        return run("ctl", "--controller", self.address, *arguments, **settings)
+
+    def demand(self, name):
+        return next(demand for demand in self.client.demands() if demand.id == name)

@@ -19,11 +19,17 @@ from swaptree_cli._commands.service import ADDRESS, controller_option, tls_optio
 if TYPE_CHECKING:
     from swaptree_proto.client import Client
 
-_BAD_INPUT = ("INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "OUT_OF_RANGE")
+_BAD_INPUT = (
+    "INVALID_ARGUMENT",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "OUT_OF_RANGE",
+    "FAILED_PRECONDITION",
+)
 
 _request_option = click.option("--request-id", help="Repeating a call with this id does no more.")
 _after_option = click.option(
-    "--after", type=click.IntRange(0, 2**62), default=0, metavar="SEQUENCE", help="A cursor."
+    "--after", type=click.IntRange(0, 2**62), metavar="SEQUENCE", help="A cursor. Default: all."
 )
 
 
@@ -77,11 +83,16 @@ def _show_demands(demands: list[Any], trees: list[Any]) -> None:
     from swaptree_cli._terminal.tables import console, fidelity, figure, table
 
     rows = (
-        (d.id, d.source, d.destination, d.pairs, figure(d.rate_hz), fidelity(d.fidelity or None))
+        (
+            *(d.id, d.source, d.destination, d.state),
+            f"{d.pairs:,} of {d.wanted_pairs:,}" if d.wanted_pairs else d.pairs,
+            *(figure(d.rate_hz), fidelity(d.fidelity or None)),
+        )
         for d in demands
     )
     out = console()
-    out.print(table(("demand", "source", "destination", "pairs", "pairs/s", "fidelity"), rows, 3))
+    headings = ("demand", "source", "destination", "state", "pairs", "pairs/s", "fidelity")
+    out.print(table(headings, rows, 4))
     show_reasons(out, demands)
     if trees:
         out.print()
@@ -114,6 +125,7 @@ def status(client: Client, as_json: bool) -> None:
     )
     console().print(table(("node", "state", "attempts/s left", "memories left"), rows, 2), "")
     _show_demands(parts["demands"], parts["trees"])
+    click.echo(f"\nThe slowest agent is {client.network().lag_s:.2f} s behind the clock.")
 
 
 @ctl.command(epilog=options.example("ctl add Ettelbruck Bettembourg --min-fidelity 0.9"))
@@ -122,6 +134,8 @@ def status(client: Client, as_json: bool) -> None:
 @click.option("--min-fidelity", type=float)
 @click.option("--max-rate-hz", type=float)
 @click.option("--weight", type=float)
+@click.option("--pairs", type=click.IntRange(1, 10**15), metavar="N", help="Exactly this many.")
+@click.option("--deadline-s", type=float, metavar="S", help="With --pairs: model seconds from now.")
 @click.option("--id", default="", help="Default: the next of d1, d2 and so on.")
 @_request_option
 @options.json_option
@@ -132,7 +146,31 @@ def add(client: Client, /, as_json: bool, **fields: Any) -> None:
     if as_json:
         options.print_json({"version": 1, **_plain(demand)})
     else:
-        click.echo(f"{demand.id}: {demand.reason or f'{demand.rate_hz:.5g} pairs a second'}")
+        words = "done" if demand.HasField("done_s") else f"{demand.rate_hz:.5g} pairs a second"
+        promise = f"; promised by {demand.due_s:.6g} s" if demand.HasField("due_s") else ""
+        click.echo(f"{demand.id}: {demand.reason or words}{promise}")
+
+
+@ctl.command(epilog=options.example("ctl apply network.yaml"))
+@click.argument("source", metavar="SCENARIO")
+@options.set_option
+@_request_option
+@options.json_option
+@click.pass_obj
+def apply(
+    client: Client, source: str, settings: tuple[str, ...], request_id: str | None, as_json: bool
+) -> None:
+    """Replace the network: its nodes, links, hardware, limits and fixed trees.
+
+    The controller keeps its demands and events, and the trees that the change does not touch.
+    """
+    scenario = options.load_scenario(source, (), settings)
+    client.apply(scenario.to_dict(), request_id=request_id)
+    nodes, links = len(scenario.network.nodes), len(scenario.network.links)
+    if as_json:
+        options.print_json({"version": 1, "nodes": nodes, "links": links})
+    else:
+        click.echo(f"in effect: {nodes} nodes and {links} links; the demands stay as they were")
 
 
 @ctl.command(epilog=options.example("ctl remove d1"))
@@ -221,7 +259,7 @@ def _list(key: str, messages: Iterable[Any], as_json: bool) -> None:
 @_after_option
 @options.json_option
 @click.pass_obj
-def deliveries(client: Client, after: int, as_json: bool) -> None:
+def deliveries(client: Client, after: int | None, as_json: bool) -> None:
     """List the stored deliveries."""
     _list("deliveries", client.deliveries(after), as_json)
 
@@ -230,9 +268,9 @@ def deliveries(client: Client, after: int, as_json: bool) -> None:
 @_after_option
 @options.json_option
 @click.pass_obj
-def events(client: Client, after: int, as_json: bool) -> None:
+def events(client: Client, after: int | None, as_json: bool) -> None:
     """List the re-plans, and why each happened."""
-    _list("events", client.events(after), as_json)
+    _list("events", client.events(after or 0), as_json)
 
 
 @ctl.command(epilog=options.example("ctl watch --count 20"))

@@ -12,6 +12,7 @@ from click.core import ParameterSource
 from swaptree._progress import following
 from swaptree_cli._commands import options
 from swaptree_cli._commands.planning import warn_if_idle
+from swaptree_cli._commands.service import dashboard_option
 
 if TYPE_CHECKING:
     from swaptree import Plan, Scenario
@@ -119,9 +120,14 @@ def emulate(
 @options.planning_options("fair", "priced")
 @click.option("--duration", "duration_s", default=12.0, show_default=True, metavar="S")
 @options.seed_option
+@dashboard_option
 @options.output_options
 def demo(
-    planning: dict[str, Any], duration_s: float, seed: int | None, output: options.Output
+    planning: dict[str, Any],
+    duration_s: float,
+    seed: int | None,
+    dashboard: str | None,
+    output: options.Output,
 ) -> None:
     """Run a controller and one agent per node on a real network, shown live.
 
@@ -130,4 +136,4 @@ def demo(
     from swaptree._running.simulation import Settings
     from swaptree_cli._launching.demo import demonstrate
 
-    output.show(demonstrate(planning, Settings.checked(duration_s, None, seed, "bell")))
+    output.show(demonstrate(planning, Settings.checked(duration_s, None, seed, "bell"), dashboard))

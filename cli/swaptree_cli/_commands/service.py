@@ -26,6 +26,7 @@ controller_option = click.option(
 tls_option = click.option(
     "--tls", type=options.FILE, metavar="FOLDER", help="Use mutual TLS, with a folder from `certs`."
 )
+dashboard_option = click.option("--dashboard", metavar="HOST:PORT", help="Serve a live page here.")
 _insecure_option = click.option("--insecure", is_flag=True, help="Leave loopback without TLS.")
 
 
@@ -57,6 +58,13 @@ def _until_signalled(work: Coroutine[Any, Any, None]) -> None:
 @options.backend_option
 @click.option("--speed", default=1.0, show_default=True, metavar="X", help="Times real time.")
 @click.option("--metrics", metavar="HOST:PORT", help="Serve Prometheus metrics here.")
+@dashboard_option
+@click.option(
+    "--keep-deliveries",
+    type=click.IntRange(1, 2**62),
+    metavar="N",
+    help="Store only the newest N. Default: all.",
+)
 @tls_option
 @_insecure_option
 def controller(
@@ -87,12 +95,15 @@ def controller(
     async def serve() -> None:
         async with listening(scenario, planner, state, security=security, **settings) as service:
             places = {"address": service.address}
+            places |= {"dashboard": service.dashboard} if service.dashboard else {}
             if metrics:
                 from swaptree_controller._metrics import serve_metrics
 
                 places["metrics"] = serve_metrics(service.controller, metrics)
             logging.getLogger("swaptree.controller").info("listening", extra=places)
             click.echo(f"listening on {service.address}")
+            if service.dashboard:
+                click.echo(f"dashboard on {service.dashboard}")
             await service.run()
 
     _until_signalled(serve())
@@ -182,7 +193,7 @@ def certs(
     """
     from swaptree._scenario.scenario import known_node
     from swaptree_cli._certificates import Authority
-    from swaptree_proto._transport import CLIENT, CONTROLLER, node_identity
+    from swaptree_proto._transport import CLIENT, CONTROLLER, agent_identities
 
     groups: dict[tuple[bool, str], list[str]] = {}
     for name, node in agents:
@@ -198,7 +209,7 @@ def certs(
         folder = str(out / "agents" / re.sub(r"[^\w-]", "_", name)[:50])
         while folder.casefold() in map(str.casefold, folders):
             folder += "_"
-        authority.issue(Path(folder), [node_identity(node) for node in nodes], [], days)
+        authority.issue(Path(folder), agent_identities(nodes), [], days)
         folders[folder] = nodes
     roles = {role: str(out / role) for role in ("controller", "client")}
     if as_json:

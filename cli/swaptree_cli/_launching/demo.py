@@ -41,7 +41,7 @@ DEMANDS = (
 )
 
 
-def demonstrate(planning: dict[str, Any], settings: Settings) -> Run:
+def demonstrate(planning: dict[str, Any], settings: Settings, dashboard: str | None) -> Run:
     scenario = load(NETWORK, demands=DEMANDS, overrides={"hardware.light_speed_km_s": FIBRE_KM_S})
     planner, nodes = planner_for(scenario, **planning), scenario.network.nodes
     logging.getLogger("swaptree.controller").disabled = True  # The table tells the same story.
@@ -55,12 +55,15 @@ def demonstrate(planning: dict[str, Any], settings: Settings) -> Run:
             security=Security(),
             seed=settings.seed,
             speed=0.0,
+            dashboard=dashboard,
         )
         with (
             loop.entered(opening) as service,
             Agents() as agents,
             Client(service.address) as client,
         ):
+            if service.dashboard:
+                logging.getLogger("swaptree").info("dashboard on %s", service.dashboard)
             agents.start(service.address, [[node] for node in nodes])
             plan = planner.plan(scenario)
             loop.await_agents(agents, service.controller.fleet)
@@ -168,6 +171,7 @@ class _Show:
         return tally.result(
             self._counts,
             reasons,
+            {},
             seed=settings.seed,
             elapsed_s=self._elapsed_s,
             backend=settings.backend,

@@ -151,6 +151,12 @@ def _show_run(out: Console, run: Run) -> None:
     headings2 = ("demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s")
     out.print()
     out.print(table(headings2, details))
+    for d in run.demands:
+        if d.done_s is not None:
+            late = ", after its deadline" if d.state == "missed" else ""
+            out.print(f"{d.id} had its {d.pairs:,} pairs at {d.done_s:.4g} s{late}", soft_wrap=True)
+        elif d.state == "missed" and not d.reason:
+            out.print(f"{d.id} missed its deadline", soft_wrap=True)
     show_reasons(out, run.demands)
     if run.replans:
         out.print()

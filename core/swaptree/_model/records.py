@@ -80,7 +80,7 @@ class Limits:
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """Two nodes that want pairs."""
+    """Two nodes that want pairs: without end, or `pairs` of them, perhaps within `deadline_s`."""
 
     source: str
     destination: str
@@ -88,6 +88,8 @@ class Demand:
     max_rate_hz: float | None = None
     weight: float = 1.0
     id: str = ""
+    pairs: int | None = None
+    deadline_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -142,15 +142,29 @@ def replan(
     fresh = list(planner.solve(network, demands).trees)
     if running and not _clearly_better(planner, demands, fresh, patched):
         return patched
-    spare = list(running)
+    return with_twins(fresh, running)
+
+
+def improved(
+    planner: Planner, network: Network, demands: Sequence[Demand], running: Sequence[Tree]
+) -> list[Tree] | None:
+    """A fresh plan, if it is clearly better than the running trees."""
+    fresh = planner.solve(network, demands).trees
+    return with_twins(fresh, running) if _clearly_better(planner, demands, fresh, running) else None
+
+
+def with_twins(trees: Sequence[Tree], running: Sequence[Tree]) -> list[Tree]:
+    """The trees, with each that already runs in place of its like."""
+    fresh, spare = list(trees), list(running)
     for index, tree in enumerate(fresh):
-        if twin := next((old for old in spare if _same(old, tree)), None):
+        likes = (old for old in spare if tree.id in ("", old.id) and same(old, tree))
+        if twin := next(likes, None):
             spare.remove(twin)
             fresh[index] = twin
     return fresh
 
 
-def _same(a: Tree, b: Tree) -> bool:
+def same(a: Tree, b: Tree) -> bool:
     def outline(tree: Tree) -> tuple[object, ...]:
         own = (getattr(tree, name) for name in OPTIONAL_FIELDS if name != "max_rate_hz")
         return tree.demand, tree.protocol, tree.path, tree.leaf_depths, *own

@@ -6,19 +6,22 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from swaptree._model.records import link_key
+from swaptree._model.records import Event, link_key
 from swaptree._model.tree import Tree
 from swaptree._planning import policy
 from swaptree._planning.monitor import REPORT_S, LinkMonitor, describe_measurement
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import Plan
 from swaptree._planning.policy import LinkKey, Situation
+from swaptree._planning.progress import out_of_reach
+from swaptree._planning.promises import Schedule
 from swaptree._plugins.registry import check_rounds
 from swaptree._protocols.compiled import Rows
 from swaptree._protocols.installation import Installation, installation
 from swaptree._protocols.messages import Counts
 from swaptree._protocols.table import rules_of
 from swaptree._running.engines import Engine
+from swaptree._running.quotas import Quotas
 from swaptree._running.results import Replan
 
 _MOST_PAIRS = 200_000  # In one step, which keeps memory flat however long the run is.
@@ -47,7 +50,11 @@ class Conductor:
         self._monitor = LinkMonitor()
         watched = any(event.kind == "degrade_link" for event in self.events)
         self._report_s = REPORT_S if watched else math.inf
+        self.quotas = Quotas()
+        self.quotas.follow(self.situation.demands)
+        self._lost: set[str] = set()  # The demands whose deadlines are out of reach.
         self._install([], plan.trees)
+        self.quotas.look_ahead(self.trees, 0.0)
 
     @property
     def trees(self) -> list[Tree]:
@@ -65,14 +72,17 @@ class Conductor:
                 self.time_s + min(longest_s, 1 / load_hz if load_hz else math.inf),
                 self.events[0].at_s if self.events else math.inf,
                 self._report_s if self.jobs else math.inf,
+                self.quotas.check_s,
             )
             if horizon_s == math.inf:
                 return
             rows = self._engine.advance(horizon_s)
+            self.quotas.trim(self.trees, rows)
             self.time_s = horizon_s
             yield rows
 
     def finish(self) -> None:
+        self.quotas.news(self.time_s)
         self.counts |= self._engine.counts(self.time_s)
 
     def _react(self) -> None:
@@ -92,9 +102,33 @@ class Conductor:
             if event.kind != "degrade_link":
                 self.situation = self.situation.after(event)
                 reasons.append(policy.describe(event))
-        if reasons:
-            remeasured = {key for key, _ in believed.items() ^ self.situation.measured.items()}
-            self._replan("; ".join(reasons), remeasured)
+        remeasured = {key for key, _ in believed.items() ^ self.situation.measured.items()}
+        if reasons or self.time_s >= self.quotas.check_s or not self.time_s:
+            if reasons := reasons + self._settle_quotas(remeasured):
+                self._replan(reasons, remeasured)
+            self.quotas.look_ahead(self.trees, self.time_s)
+
+    def _settle_quotas(self, remeasured: set[LinkKey]) -> list[str]:
+        """Decide new deadlines, and let finished demands go. Returns what happened."""
+        self.quotas.follow(self.situation.demands)
+        news = self.quotas.news(self.time_s)
+        if undecided := [each for each in self.quotas.open.values() if each.undecided]:
+            schedule = self._schedule(remeasured)
+            for each in undecided:
+                asked = each.promise(self.time_s)
+                each.refusal = schedule.refusal(self.quotas.promises(self.time_s), asked)
+                each.due_s = None if each.refusal else self.time_s + asked.within_s
+        for each in (*news, *undecided):
+            if each.finished:
+                gone = Event(self.time_s, "remove_demand", demand_id=each.demand.id)
+                self.situation = self.situation.after(gone)
+        self.quotas.follow(self.situation.demands)
+        return [each.describe() for each in (*news, *undecided)]
+
+    def _schedule(self, remeasured: set[LinkKey]) -> Schedule:
+        self.network = self.situation.network(self._base)
+        running = policy.healthy(self.network, self.situation.demands, self.trees, remeasured)
+        return Schedule(self._planner, self.network, running)
 
     def _retune(self, key: LinkKey) -> None:
         for name, job in self.jobs.items():
@@ -103,10 +137,11 @@ class Conductor:
                 link = links.index(key)
                 self._engine.retune(name, link, job.successes[link], self.time_s)
 
-    def _replan(self, reason: str, remeasured: set[LinkKey]) -> None:
-        self.network, demands = self.situation.network(self._base), self.situation.demands
-        running = policy.healthy(self.network, demands, self.trees, remeasured)
-        trees = policy.replan(self._planner, self.network, demands, running)
+    def _replan(self, reasons: list[str], remeasured: set[LinkKey]) -> None:
+        promises = self.quotas.promises(self.time_s)
+        trees, lost = self._schedule(remeasured).replan(self.situation.demands, promises)
+        reason = "; ".join([*reasons, *(out_of_reach(n) for n in lost if n not in self._lost)])
+        self._lost = set(lost)
         kept = {tree.id for tree in trees}
         removed = tuple(name for name in self.jobs if name not in kept)
         added = tuple(replace(tree, id=next(self._ids)) for tree in trees if not tree.id)

@@ -30,7 +30,8 @@ class DemandResult:
     """What a demand got. Rates are over the whole run, and intervals are at 95%.
 
     `predicted_rate_hz` is the mean over the run of what its installed trees should give.
-    `waiting_time_s` holds the mean and quantiles of the time between its pairs.
+    `waiting_time_s` holds the mean and quantiles of the time between its pairs. `state` is
+    running, waiting, done or missed, and `done_s` is when a finite demand had all its pairs.
     """
 
     id: str
@@ -47,6 +48,8 @@ class DemandResult:
     expired: int
     secret_key_rate_hz: float
     reason: str | None
+    state: str = "running"
+    done_s: float | None = None
     _series: Series = field(repr=False)
 
 

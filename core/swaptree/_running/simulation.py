@@ -129,7 +129,7 @@ def run(
     settings: Settings,
     processes: int | None = None,
 ) -> Run:
-    if plan.scenario.events:
+    if plan.scenario.events or any(demand.pairs for demand in plan.scenario.demands):
         planner.prepare()
     if settings.pairs or isinstance(engine, KernelEngine):
         compile_for(plan.trees)
@@ -163,6 +163,7 @@ def run(
     return tally.result(
         conductor.counts,
         {demand.id: demand.reason for demand in outlook},
+        conductor.quotas.all,
         seed=settings.seed,
         elapsed_s=elapsed_s,
         backend=settings.backend,

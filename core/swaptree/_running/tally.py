@@ -10,6 +10,7 @@ from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan
+from swaptree._planning.progress import Progress
 from swaptree._protocols.compiled import Rows
 from swaptree._protocols.messages import Counts
 from swaptree._running.results import DemandResult, Replan, Run, TreeResult
@@ -60,7 +61,11 @@ class Tally:
             self.demands[demand][1].add(rows)
 
     def result(
-        self, counts: Mapping[str, Counts], reasons: Mapping[str, str | None], **settings: Any
+        self,
+        counts: Mapping[str, Counts],
+        reasons: Mapping[str, str | None],
+        finite: Mapping[str, Progress],
+        **settings: Any,
     ) -> Run:
         """`settings` are the fields of `Run` that no delivery shows."""
         total, trees = Sample(self.duration_s), []
@@ -87,14 +92,18 @@ class Tally:
             plan=self._plan,
             **_figures(total, 0.0, self.duration_s),
             demands=tuple(
-                self._demand(name, own[name], reasons.get(name)) for name in self.demands
+                self._demand(name, own[name], reasons.get(name), finite.get(name))
+                for name in self.demands
             ),
             trees=tuple(trees),
             replans=tuple(self._replans),
         )
 
-    def _demand(self, name: str, trees: list[TreeResult], reason: str | None) -> DemandResult:
+    def _demand(
+        self, name: str, trees: list[TreeResult], reason: str | None, progress: Progress | None
+    ) -> DemandResult:
         demand, sample = self.demands[name]
+        progress = progress or Progress(demand)
         due = {tree.id: self.trees[tree.id].rate_hz * (tree.end_s - tree.start_s) for tree in trees}
         expected = sum(due.values())
         weighted = sum(pairs * self.trees[tree].fidelity for tree, pairs in due.items())
@@ -109,7 +118,9 @@ class Tally:
             waiting_time_s=Frozen(waits) if waits else None,
             expired=sum(tree.expired for tree in trees),
             secret_key_rate_hz=figures["rate_hz"] * sample.secret_fraction(),
-            reason=reason,
+            reason=progress.refusal or (None if progress.finished else reason),
+            state=progress.state(any(tree.end_s == self.duration_s for tree in trees)),
+            done_s=progress.done_s,
             _series=sample.series(),
         )
 

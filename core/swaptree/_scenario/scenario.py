@@ -158,6 +158,8 @@ def checked_demand(network: Network, spec: Mapping[str, Any], where: str) -> Dem
         known_node(network, spec[end], f"{where}.{end}")
     if spec["source"] == spec["destination"]:
         raise InputError(f"{where}.destination: must differ from the source, {spec['source']!r}")
+    if "deadline_s" in spec and "pairs" not in spec:
+        raise InputError(f"{where}.deadline_s: needs pairs, the number that is due by then")
     return Demand(**spec)
 
 

@@ -149,6 +149,10 @@ class DemandSpec(TypedDict, total=False):
     """The most pairs a second that it wants."""
     weight: Annotated[float, *number(ge=1e-6, le=1e6)]
     """Its share under the fair objective."""
+    pairs: Annotated[int, *whole(ge=1, le=10**15)]
+    """It gets exactly this many, and then frees its capacity. Default: no end."""
+    deadline_s: Annotated[float, *number(ge=1e-9, le=1e12)]
+    """With pairs: the time that they may take. It is refused unless that can be promised."""
 
 
 _Slots = Annotated[int, *whole(ge=1, le=MAX_MEMORIES)]

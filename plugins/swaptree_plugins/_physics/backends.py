@@ -2,40 +2,42 @@
 
 from __future__ import annotations
 
+import os
+
 import swaptree
 
 
-def _qutip() -> swaptree.Physics:
-    from swaptree_plugins._physics.density import Density
-    from swaptree_plugins._physics.qutip_register import QutipRegister
+def _backend(library: str, title: str, how_to_get: str) -> swaptree.Backend:
+    variable = f"SWAPTREE_{library.upper()}_PYTHON"
+    apart = bool(os.environ.get(variable))
 
-    return Density(QutipRegister)
+    def load() -> swaptree.Physics:
+        if apart:
+            from swaptree_plugins._physics.remote import Remote
 
+            return Remote(library, variable)
+        from swaptree_plugins._physics.density import Density
 
-def _netsquid() -> swaptree.Physics:
-    from swaptree_plugins._physics.density import Density
-    from swaptree_plugins._physics.netsquid_register import NetsquidRegister
+        return Density(library)
 
-    return Density(NetsquidRegister)
+    return swaptree.Backend(
+        library,
+        f"density matrices in {title}, with amplitude damping",
+        load,
+        damping=True,
+        requires=() if apart else (library,),
+        how_to_get=how_to_get,
+    )
 
 
 @swaptree.hookimpl
 def swaptree_backends() -> list[swaptree.Backend]:
     return [
-        swaptree.Backend(
-            "qutip",
-            "density matrices in QuTiP, with amplitude damping",
-            _qutip,
-            damping=True,
-            requires=("qutip",),
-            how_to_get="Install it with: pip install qutip",
-        ),
-        swaptree.Backend(
+        _backend("qutip", "QuTiP", "Install it with: pip install qutip"),
+        _backend(
             "netsquid",
-            "density matrices in NetSquid, with amplitude damping",
-            _netsquid,
-            damping=True,
-            requires=("netsquid",),
-            how_to_get="Register at netsquid.org and install it from its makers' own index.",
+            "NetSquid",
+            "Register at netsquid.org, install it from its makers' own index into an environment "
+            "with NumPy 1, and set SWAPTREE_NETSQUID_PYTHON to that environment's python.",
         ),
     ]

@@ -3,31 +3,84 @@
 A state is the 16 real parts of a 4 x 4 matrix and then its 16 imaginary parts. The library
 applies every gate and traces out every qubit. Noise and measurement are built from those here,
 so that no outcome depends on a library's own random numbers.
+
+Run as a script, this is the worker that `remote` talks to. Its interpreter may be older than
+swaptree's and has nothing of swaptree, so this one file imports only NumPy and its simulator.
 """
 
+from __future__ import annotations
+
+import functools
+import json
 import math
-from collections.abc import Callable
-from typing import Protocol
+import os
+import sys
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from swaptree import Noise
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
-Matrix = NDArray[np.complex128]
-State = tuple[float, ...]
+    from numpy.typing import NDArray
+
+    from swaptree import Noise
+
+    Matrix = NDArray[np.complex128]
+    State = tuple[float, ...]
 
 _BELL_BASIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]) / math.sqrt(2)
 
 
-class Register(Protocol):
-    """Qubits in a joint state, which a back end makes from a density matrix."""
+@functools.lru_cache(maxsize=256)
+def _qutip_operator(name: str, qubits: tuple[int, ...], size: int) -> tuple[Any, Any]:
+    import qutip
+
+    gates = {"X": qutip.sigmax, "Y": qutip.sigmay, "Z": qutip.sigmaz, "H": qutip.gates.snot}
+    gates.update(S=qutip.gates.s_gate, CNOT=qutip.gates.cnot)
+    operator = qutip.expand_operator(gates[name](), dims=[2] * size, targets=list(qubits))
+    return operator.to("dense"), operator.dag().to("dense")
+
+
+class QutipRegister:
+    """Qubits in a joint state, made from a density matrix."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        import qutip
+
+        self._size = len(matrix).bit_length() - 1
+        self._state = qutip.Qobj(matrix, dims=_qutip_operator("X", (0,), self._size)[0].dims)
 
     def gate(self, name: str, *qubits: int) -> None:
         """Apply X, Y, Z, H or S to one qubit, or CNOT to a control and a target."""
+        operator, inverse = _qutip_operator(name, qubits, self._size)
+        self._state = operator @ self._state @ inverse
 
     def matrix(self, *qubits: int) -> Matrix:
         """The density matrix of these qubits, which are in rising order."""
+        state = self._state if len(qubits) == self._size else self._state.ptrace(list(qubits))
+        return np.asarray(state.full(), dtype=complex)
+
+
+class NetsquidRegister:
+    """The same in NetSquid. This has not been run against NetSquid."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        import netsquid
+
+        self._library = netsquid
+        netsquid.set_qstate_formalism(netsquid.QFormalism.DM)
+        self._qubits = netsquid.qubits.create_qubits(len(matrix).bit_length() - 1)
+        netsquid.qubits.assign_qstate(self._qubits, matrix)
+
+    def gate(self, name: str, *qubits: int) -> None:
+        chosen = [self._qubits[index] for index in qubits]
+        self._library.qubits.operate(chosen, getattr(self._library, name))
+
+    def matrix(self, *qubits: int) -> Matrix:
+        chosen = [self._qubits[index] for index in qubits]
+        return np.asarray(self._library.qubits.reduced_dm(chosen), dtype=complex)
 
 
 def _matrix(state: State) -> Matrix:
@@ -44,8 +97,9 @@ def _mixed(matrix: Matrix, chance: float) -> Matrix:
 
 
 class Density:
-    def __init__(self, register: Callable[[Matrix], Register]) -> None:
-        self._register = register
+    def __init__(self, library: str) -> None:
+        self._register: Callable[[Matrix], QutipRegister | NetsquidRegister]
+        self._register = QutipRegister if library == "qutip" else NetsquidRegister
 
     def create(self, fidelity: float) -> State:
         register = self._register(np.diag(np.array([1, 0, 0, 0], dtype=complex)))
@@ -119,3 +173,21 @@ def _damped(matrix: Matrix, qubit: int, chance: float) -> Matrix:
     kraus = np.array([[[1, 0], [0, math.sqrt(1 - chance)]], [[0, math.sqrt(chance)], [0, 0]]])
     wide = [np.kron(np.eye(2), k) if qubit else np.kron(k, np.eye(2)) for k in kraus]
     return np.asarray(sum(k @ matrix @ k.T for k in wide), dtype=complex)
+
+
+def _serve(library: str) -> None:
+    """Answer each line [method, argument, ...] with a line [result, error]."""
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # Whatever the library prints must not pass for an answer.
+    physics = Density(library)
+    for line in sys.stdin:
+        method, *arguments = json.loads(line, object_hook=lambda noise: SimpleNamespace(**noise))
+        try:
+            answer = [getattr(physics, method)(*arguments), None]
+        except Exception as error:
+            answer = [None, f"{type(error).__name__}: {error}"]
+        print(json.dumps(answer), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])

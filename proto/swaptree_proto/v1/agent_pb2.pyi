@@ -187,8 +187,11 @@ class Peer(_message.Message):
 
     ADDRESS_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
+    GROUP_FIELD_NUMBER: _builtins.int
     address: _builtins.str
     """HOST:PORT of its PeerService."""
+    group: _builtins.str
+    """The one name in its certificate, if it has too many nodes for a name each."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Those of its nodes that matter here."""
@@ -198,10 +201,11 @@ class Peer(_message.Message):
         *,
         address: _builtins.str = ...,
         nodes: _abc.Iterable[_builtins.str] | None = ...,
+        group: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "nodes", b"nodes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "group", b"group", "nodes", b"nodes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -402,8 +406,11 @@ class Report(_message.Message):
     DELIVERIES_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
     STEP_FIELD_NUMBER: _builtins.int
+    LAG_S_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     """The number of the Step that this completes, or 0."""
+    lag_s: _builtins.float
+    """How far its slowest tree is behind the clock, in model seconds."""
     @_builtins.property
     def deliveries(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivered]:
         """Each is sent again after a reconnect, until a Beat counts it as stored."""
@@ -418,10 +425,11 @@ class Report(_message.Message):
         deliveries: _abc.Iterable[Global___Delivered] | None = ...,
         counts: _abc.Iterable[Global___Counts] | None = ...,
         step: _builtins.int = ...,
+        lag_s: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "deliveries", b"deliveries", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "deliveries", b"deliveries", "lag_s", b"lag_s", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -139,6 +139,11 @@ class Demand(_message.Message):
     REASON_FIELD_NUMBER: _builtins.int
     SECRET_KEY_RATE_HZ_FIELD_NUMBER: _builtins.int
     SAMPLED_RATE_HZ_FIELD_NUMBER: _builtins.int
+    WANTED_PAIRS_FIELD_NUMBER: _builtins.int
+    DEADLINE_S_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    DUE_S_FIELD_NUMBER: _builtins.int
+    DONE_S_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Chosen by the controller if empty."""
     source: _builtins.str
@@ -163,6 +168,16 @@ class Demand(_message.Message):
     """Output only: the secret bits a second that its trees should give."""
     sampled_rate_hz: _builtins.float
     """Output only: the rate by samples, where rate_hz is the paper's figure and is far off."""
+    wanted_pairs: _builtins.int
+    """If set, it gets exactly this many pairs, and then frees its capacity."""
+    deadline_s: _builtins.float
+    """With wanted_pairs: the time that they may take, from its admission."""
+    state: _builtins.str
+    """Output only: "running", "waiting", "done" or "missed"."""
+    due_s: _builtins.float
+    """Output only: when its deadline falls."""
+    done_s: _builtins.float
+    """Output only: when the last of its wanted_pairs was delivered."""
     def __init__(
         self,
         *,
@@ -178,11 +193,22 @@ class Demand(_message.Message):
         reason: _builtins.str = ...,
         secret_key_rate_hz: _builtins.float = ...,
         sampled_rate_hz: _builtins.float | None = ...,
+        wanted_pairs: _builtins.int | None = ...,
+        deadline_s: _builtins.float | None = ...,
+        state: _builtins.str = ...,
+        due_s: _builtins.float | None = ...,
+        done_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_weight", b"_weight", "fidelity", b"fidelity", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "sampled_rate_hz", b"sampled_rate_hz", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s", "_done_s", b"_done_s", "_due_s", b"_due_s", "_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_wanted_pairs", b"_wanted_pairs", "_weight", b"_weight", "deadline_s", b"deadline_s", "done_s", b"done_s", "due_s", b"due_s", "fidelity", b"fidelity", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "sampled_rate_hz", b"sampled_rate_hz", "wanted_pairs", b"wanted_pairs", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_weight", b"_weight", "destination", b"destination", "fidelity", b"fidelity", "id", b"id", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "pairs", b"pairs", "rate_hz", b"rate_hz", "reason", b"reason", "sampled_rate_hz", b"sampled_rate_hz", "secret_key_rate_hz", b"secret_key_rate_hz", "source", b"source", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s", "_done_s", b"_done_s", "_due_s", b"_due_s", "_fidelity", b"_fidelity", "_max_rate_hz", b"_max_rate_hz", "_min_fidelity", b"_min_fidelity", "_sampled_rate_hz", b"_sampled_rate_hz", "_wanted_pairs", b"_wanted_pairs", "_weight", b"_weight", "deadline_s", b"deadline_s", "destination", b"destination", "done_s", b"done_s", "due_s", b"due_s", "fidelity", b"fidelity", "id", b"id", "max_rate_hz", b"max_rate_hz", "min_fidelity", b"min_fidelity", "pairs", b"pairs", "rate_hz", b"rate_hz", "reason", b"reason", "sampled_rate_hz", b"sampled_rate_hz", "secret_key_rate_hz", b"secret_key_rate_hz", "source", b"source", "state", b"state", "wanted_pairs", b"wanted_pairs", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__deadline_s: _TypeAlias = _typing.Literal["deadline_s"]  # noqa: Y015
+    _WhichOneofArgType__deadline_s: _TypeAlias = _typing.Literal["_deadline_s", b"_deadline_s"]  # noqa: Y015
+    _WhichOneofReturnType__done_s: _TypeAlias = _typing.Literal["done_s"]  # noqa: Y015
+    _WhichOneofArgType__done_s: _TypeAlias = _typing.Literal["_done_s", b"_done_s"]  # noqa: Y015
+    _WhichOneofReturnType__due_s: _TypeAlias = _typing.Literal["due_s"]  # noqa: Y015
+    _WhichOneofArgType__due_s: _TypeAlias = _typing.Literal["_due_s", b"_due_s"]  # noqa: Y015
     _WhichOneofReturnType__fidelity: _TypeAlias = _typing.Literal["fidelity"]  # noqa: Y015
     _WhichOneofArgType__fidelity: _TypeAlias = _typing.Literal["_fidelity", b"_fidelity"]  # noqa: Y015
     _WhichOneofReturnType__max_rate_hz: _TypeAlias = _typing.Literal["max_rate_hz"]  # noqa: Y015
@@ -191,8 +217,16 @@ class Demand(_message.Message):
     _WhichOneofArgType__min_fidelity: _TypeAlias = _typing.Literal["_min_fidelity", b"_min_fidelity"]  # noqa: Y015
     _WhichOneofReturnType__sampled_rate_hz: _TypeAlias = _typing.Literal["sampled_rate_hz"]  # noqa: Y015
     _WhichOneofArgType__sampled_rate_hz: _TypeAlias = _typing.Literal["_sampled_rate_hz", b"_sampled_rate_hz"]  # noqa: Y015
+    _WhichOneofReturnType__wanted_pairs: _TypeAlias = _typing.Literal["wanted_pairs"]  # noqa: Y015
+    _WhichOneofArgType__wanted_pairs: _TypeAlias = _typing.Literal["_wanted_pairs", b"_wanted_pairs"]  # noqa: Y015
     _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
     _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__deadline_s) -> _WhichOneofReturnType__deadline_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__done_s) -> _WhichOneofReturnType__done_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__due_s) -> _WhichOneofReturnType__due_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fidelity) -> _WhichOneofReturnType__fidelity | None: ...
     @_typing.overload
@@ -201,6 +235,8 @@ class Demand(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_fidelity) -> _WhichOneofReturnType__min_fidelity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__sampled_rate_hz) -> _WhichOneofReturnType__sampled_rate_hz | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wanted_pairs) -> _WhichOneofReturnType__wanted_pairs | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
@@ -272,6 +308,8 @@ class Event(_message.Message):
     REMOVED_FIELD_NUMBER: _builtins.int
     ADDED_FIELD_NUMBER: _builtins.int
     RATE_HZ_FIELD_NUMBER: _builtins.int
+    GAPS_FIELD_NUMBER: _builtins.int
+    MISSED_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """1, 2, 3 and so on with no gap."""
     time_s: _builtins.float
@@ -288,6 +326,14 @@ class Event(_message.Message):
     def added(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Tree]:
         """The trees that it started."""
 
+    @_builtins.property
+    def gaps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Gap]:
+        """The trees among those stopped that a failure cut short."""
+
+    @_builtins.property
+    def missed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of the demands whose deadlines have passed unmet since the event before."""
+
     def __init__(
         self,
         *,
@@ -297,14 +343,50 @@ class Event(_message.Message):
         removed: _abc.Iterable[_builtins.str] | None = ...,
         added: _abc.Iterable[_model_pb2.Tree] | None = ...,
         rate_hz: _builtins.float = ...,
+        gaps: _abc.Iterable[Global___Gap] | None = ...,
+        missed: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "rate_hz", b"rate_hz", "reason", b"reason", "removed", b"removed", "sequence", b"sequence", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "gaps", b"gaps", "missed", b"missed", "rate_hz", b"rate_hz", "reason", b"reason", "removed", b"removed", "sequence", b"sequence", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Event: _TypeAlias = Event  # noqa: Y015
+
+@_typing.final
+class Gap(_message.Message):
+    """A time in which a tree may have made pairs that were never stored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TREE_FIELD_NUMBER: _builtins.int
+    DEMAND_FIELD_NUMBER: _builtins.int
+    AFTER_S_FIELD_NUMBER: _builtins.int
+    UNTIL_S_FIELD_NUMBER: _builtins.int
+    tree: _builtins.str
+    """The tree's id."""
+    demand: _builtins.str
+    """The id of its demand."""
+    after_s: _builtins.float
+    """The time of its last stored pair, or else of its start."""
+    until_s: _builtins.float
+    """When the controller gave it up."""
+    def __init__(
+        self,
+        *,
+        tree: _builtins.str = ...,
+        demand: _builtins.str = ...,
+        after_s: _builtins.float = ...,
+        until_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_s", b"after_s", "demand", b"demand", "tree", b"tree", "until_s", b"until_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Gap: _TypeAlias = Gap  # noqa: Y015
 
 @_typing.final
 class GetNetworkRequest(_message.Message):
@@ -341,6 +423,8 @@ class GetNetworkResponse(_message.Message):
     TIME_S_FIELD_NUMBER: _builtins.int
     LAST_DELIVERY_FIELD_NUMBER: _builtins.int
     LAST_EVENT_FIELD_NUMBER: _builtins.int
+    LAG_S_FIELD_NUMBER: _builtins.int
+    FIRST_DELIVERY_FIELD_NUMBER: _builtins.int
     max_links: _builtins.int
     """The most links in one tree."""
     max_age_s: _builtins.float
@@ -363,6 +447,10 @@ class GetNetworkResponse(_message.Message):
     """The sequence of the newest delivery, as a cursor."""
     last_event: _builtins.int
     """The sequence of the newest event, as a cursor."""
+    lag_s: _builtins.float
+    """How far the slowest agent is behind the clock."""
+    first_delivery: _builtins.int
+    """The sequence of the oldest delivery that is kept. 1 until some are pruned."""
     @_builtins.property
     def hardware(self) -> _model_pb2.Hardware:
         """What holds for every swap."""
@@ -382,10 +470,12 @@ class GetNetworkResponse(_message.Message):
         time_s: _builtins.float = ...,
         last_delivery: _builtins.int = ...,
         last_event: _builtins.int = ...,
+        lag_s: _builtins.float = ...,
+        first_delivery: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hardware", b"hardware"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["algorithm", b"algorithm", "backend", b"backend", "hardware", b"hardware", "last_delivery", b"last_delivery", "last_event", b"last_event", "max_age_s", b"max_age_s", "max_links", b"max_links", "min_rate_hz", b"min_rate_hz", "objective", b"objective", "protocol", b"protocol", "seed", b"seed", "time_s", b"time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["algorithm", b"algorithm", "backend", b"backend", "first_delivery", b"first_delivery", "hardware", b"hardware", "lag_s", b"lag_s", "last_delivery", b"last_delivery", "last_event", b"last_event", "max_age_s", b"max_age_s", "max_links", b"max_links", "min_rate_hz", b"min_rate_hz", "objective", b"objective", "protocol", b"protocol", "seed", b"seed", "time_s", b"time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -791,22 +881,26 @@ class StreamDeliveriesRequest(_message.Message):
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     FOLLOW_FIELD_NUMBER: _builtins.int
     DEMAND_FIELD_NUMBER: _builtins.int
+    FROM_OLDEST_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
     """The last sequence that the client has. 0 starts at the beginning."""
     follow: _builtins.bool
     """Whether to wait for new ones. Otherwise the stream ends with those stored when it began."""
     demand: _builtins.str
     """If set, only those for the demand with this id."""
+    from_oldest: _builtins.bool
+    """Whether to start at the oldest that is kept, if after_sequence is before that."""
     def __init__(
         self,
         *,
         after_sequence: _builtins.int = ...,
         follow: _builtins.bool = ...,
         demand: _builtins.str = ...,
+        from_oldest: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "demand", b"demand", "follow", b"follow"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "demand", b"demand", "follow", b"follow", "from_oldest", b"from_oldest"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -965,3 +1059,46 @@ class InjectFaultResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___InjectFaultResponse: _TypeAlias = InjectFaultResponse  # noqa: Y015
+
+@_typing.final
+class ApplyNetworkRequest(_message.Message):
+    """Asks to replace the network."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    NETWORK_JSON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Makes a retry safe. At most 200 characters."""
+    network_json: _builtins.str
+    """A JSON object with a scenario's keys nodes, links, hardware, limits and trees. It names no file."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        network_json: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["network_json", b"network_json", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ApplyNetworkRequest: _TypeAlias = ApplyNetworkRequest  # noqa: Y015
+
+@_typing.final
+class ApplyNetworkResponse(_message.Message):
+    """Says that the network is stored and in effect."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ApplyNetworkResponse: _TypeAlias = ApplyNetworkResponse  # noqa: Y015

@@ -94,6 +94,11 @@ class ControllerServiceStub:
                 request_serializer=swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultRequest.SerializeToString,
                 response_deserializer=swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultResponse.FromString,
                 _registered_method=True)
+        self.ApplyNetwork = channel.unary_unary(
+                '/swaptree.v1.ControllerService/ApplyNetwork',
+                request_serializer=swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkRequest.SerializeToString,
+                response_deserializer=swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkResponse.FromString,
+                _registered_method=True)
 
 
 class ControllerServiceServicer:
@@ -128,13 +133,14 @@ class ControllerServiceServicer:
     def AddDemand(self, request, context):
         """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
         has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
+        A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def ListDemands(self, request, context):
-        """Lists the demands.
+        """Lists the demands, finished ones included.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -162,7 +168,8 @@ class ControllerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def StreamDeliveries(self, request, context):
-        """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE.
+        """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE, and so is
+        one into those that have been pruned.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -177,6 +184,13 @@ class ControllerServiceServicer:
 
     def InjectFault(self, request, context):
         """Makes something happen to the network, as an event in a scenario would.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ApplyNetwork(self, request, context):
+        """Replaces the network. Trees whose nodes and links are as before keep running.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -239,6 +253,11 @@ def add_ControllerServiceServicer_to_server(servicer, server):
                     servicer.InjectFault,
                     request_deserializer=swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultRequest.FromString,
                     response_serializer=swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultResponse.SerializeToString,
+            ),
+            'ApplyNetwork': grpc.unary_unary_rpc_method_handler(
+                    servicer.ApplyNetwork,
+                    request_deserializer=swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkRequest.FromString,
+                    response_serializer=swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -543,6 +562,33 @@ class ControllerService:
             '/swaptree.v1.ControllerService/InjectFault',
             swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultRequest.SerializeToString,
             swaptree__proto_dot_v1_dot_controller__pb2.InjectFaultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ApplyNetwork(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/swaptree.v1.ControllerService/ApplyNetwork',
+            swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkRequest.SerializeToString,
+            swaptree__proto_dot_v1_dot_controller__pb2.ApplyNetworkResponse.FromString,
             options,
             channel_credentials,
             insecure,

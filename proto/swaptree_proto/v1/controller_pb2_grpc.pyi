@@ -47,9 +47,10 @@ class ControllerServiceStub:
     AddDemand: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddDemandRequest, _controller_pb2.AddDemandResponse]
     """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
     has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
+    A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
     """
     ListDemands: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ListDemandsRequest, _controller_pb2.ListDemandsResponse]
-    """Lists the demands."""
+    """Lists the demands, finished ones included."""
     RemoveDemand: _grpc.UnaryUnaryMultiCallable[_controller_pb2.RemoveDemandRequest, _controller_pb2.RemoveDemandResponse]
     """Removes a demand and stops its trees. Its deliveries stay. An unknown id is NOT_FOUND."""
     PreviewPlan: _grpc.UnaryUnaryMultiCallable[_controller_pb2.PreviewPlanRequest, _controller_pb2.PreviewPlanResponse]
@@ -57,11 +58,15 @@ class ControllerServiceStub:
     ListTrees: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ListTreesRequest, _controller_pb2.ListTreesResponse]
     """Lists the trees that all their nodes have accepted."""
     StreamDeliveries: _grpc.UnaryStreamMultiCallable[_controller_pb2.StreamDeliveriesRequest, _controller_pb2.StreamDeliveriesResponse]
-    """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE."""
+    """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE, and so is
+    one into those that have been pruned.
+    """
     StreamEvents: _grpc.UnaryStreamMultiCallable[_controller_pb2.StreamEventsRequest, _controller_pb2.StreamEventsResponse]
     """Streams stored events from a cursor. A cursor past the last one is OUT_OF_RANGE."""
     InjectFault: _grpc.UnaryUnaryMultiCallable[_controller_pb2.InjectFaultRequest, _controller_pb2.InjectFaultResponse]
     """Makes something happen to the network, as an event in a scenario would."""
+    ApplyNetwork: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ApplyNetworkRequest, _controller_pb2.ApplyNetworkResponse]
+    """Replaces the network. Trees whose nodes and links are as before keep running."""
 
 @_typing.type_check_only
 class ControllerServiceAsyncStub(ControllerServiceStub):
@@ -82,9 +87,10 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     AddDemand: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddDemandRequest, _controller_pb2.AddDemandResponse]  # type: ignore[assignment]
     """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
     has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
+    A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
     """
     ListDemands: _aio.UnaryUnaryMultiCallable[_controller_pb2.ListDemandsRequest, _controller_pb2.ListDemandsResponse]  # type: ignore[assignment]
-    """Lists the demands."""
+    """Lists the demands, finished ones included."""
     RemoveDemand: _aio.UnaryUnaryMultiCallable[_controller_pb2.RemoveDemandRequest, _controller_pb2.RemoveDemandResponse]  # type: ignore[assignment]
     """Removes a demand and stops its trees. Its deliveries stay. An unknown id is NOT_FOUND."""
     PreviewPlan: _aio.UnaryUnaryMultiCallable[_controller_pb2.PreviewPlanRequest, _controller_pb2.PreviewPlanResponse]  # type: ignore[assignment]
@@ -92,11 +98,15 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     ListTrees: _aio.UnaryUnaryMultiCallable[_controller_pb2.ListTreesRequest, _controller_pb2.ListTreesResponse]  # type: ignore[assignment]
     """Lists the trees that all their nodes have accepted."""
     StreamDeliveries: _aio.UnaryStreamMultiCallable[_controller_pb2.StreamDeliveriesRequest, _controller_pb2.StreamDeliveriesResponse]  # type: ignore[assignment]
-    """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE."""
+    """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE, and so is
+    one into those that have been pruned.
+    """
     StreamEvents: _aio.UnaryStreamMultiCallable[_controller_pb2.StreamEventsRequest, _controller_pb2.StreamEventsResponse]  # type: ignore[assignment]
     """Streams stored events from a cursor. A cursor past the last one is OUT_OF_RANGE."""
     InjectFault: _aio.UnaryUnaryMultiCallable[_controller_pb2.InjectFaultRequest, _controller_pb2.InjectFaultResponse]  # type: ignore[assignment]
     """Makes something happen to the network, as an event in a scenario would."""
+    ApplyNetwork: _aio.UnaryUnaryMultiCallable[_controller_pb2.ApplyNetworkRequest, _controller_pb2.ApplyNetworkResponse]  # type: ignore[assignment]
+    """Replaces the network. Trees whose nodes and links are as before keep running."""
 
 class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
     """What clients call. Times are model seconds since the controller's state was made.
@@ -138,6 +148,7 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_controller_pb2.AddDemandResponse, _abc.Awaitable[_controller_pb2.AddDemandResponse]]:
         """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
         has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
+        A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
         """
 
     @_abc_1.abstractmethod
@@ -146,7 +157,7 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.ListDemandsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.ListDemandsResponse, _abc.Awaitable[_controller_pb2.ListDemandsResponse]]:
-        """Lists the demands."""
+        """Lists the demands, finished ones included."""
 
     @_abc_1.abstractmethod
     def RemoveDemand(
@@ -178,7 +189,9 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.StreamDeliveriesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.StreamDeliveriesResponse], _abc.AsyncIterator[_controller_pb2.StreamDeliveriesResponse]]:
-        """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE."""
+        """Streams stored deliveries from a cursor. A cursor past the last one is OUT_OF_RANGE, and so is
+        one into those that have been pruned.
+        """
 
     @_abc_1.abstractmethod
     def StreamEvents(
@@ -195,5 +208,13 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.InjectFaultResponse, _abc.Awaitable[_controller_pb2.InjectFaultResponse]]:
         """Makes something happen to the network, as an event in a scenario would."""
+
+    @_abc_1.abstractmethod
+    def ApplyNetwork(
+        self,
+        request: _controller_pb2.ApplyNetworkRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.ApplyNetworkResponse, _abc.Awaitable[_controller_pb2.ApplyNetworkResponse]]:
+        """Replaces the network. Trees whose nodes and links are as before keep running."""
 
 def add_ControllerServiceServicer_to_server(servicer: ControllerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

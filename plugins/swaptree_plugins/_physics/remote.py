@@ -1,0 +1,88 @@
+"""`density` in an interpreter of its own, over a pipe. A worker ends when its input closes."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import subprocess
+import tempfile
+import threading
+import weakref
+from pathlib import Path
+from typing import IO, Any
+
+import swaptree
+
+_WORKER = Path(__file__).with_name("density.py")
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _plain(value: Any) -> Any:
+    return dataclasses.asdict(value) if isinstance(value, swaptree.Noise) else value.tolist()
+
+
+def _stop(process: subprocess.Popen[bytes], errors: IO[bytes]) -> None:
+    process.kill()
+    with contextlib.suppress(OSError, ValueError):
+        process.communicate()
+    errors.close()
+
+
+class Remote:
+    """Has the methods of `Density`. `variable` is the environment's name for the interpreter."""
+
+    def __init__(self, library: str, variable: str) -> None:
+        python = os.path.expanduser(os.environ[variable])
+        self._name = f"the {library} worker ({variable}={python})"
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self._turn = threading.Lock()
+        try:
+            self._process = subprocess.Popen(
+                [python, "-E", str(_WORKER), library],  # Our PYTHONPATH is not for it.
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=self._errors,
+                start_new_session=True,  # Ctrl-C goes to us alone.
+            )
+        except OSError as error:
+            raise swaptree.InputError(f"{self._name} cannot start: {error.strerror}") from None
+        weakref.finalize(self, _stop, self._process, self._errors)
+        try:
+            self._call("create", 1.0)
+        except swaptree.PluginError as error:
+            advice = f"it must be a Python that can import numpy and {library}"
+            raise swaptree.InputError(f"{error}; {advice}") from None
+
+    def __getattr__(self, method: str) -> Any:
+        if method not in ("create", "decay", "swap", "purify", "correct", "weights"):
+            raise AttributeError(method)
+        return lambda *arguments: self._call(method, *arguments)
+
+    def _call(self, *request: Any) -> Any:
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests and answers
+        line = json.dumps(request, default=_plain).encode() + b"\n"
+        with self._turn:
+            try:
+                requests.write(line)
+                requests.flush()
+                result, error = json.loads(answers.readline())
+            except (OSError, ValueError, TypeError):
+                raise swaptree.PluginError(self._ending()) from None
+        if error:
+            raise swaptree.PluginError(f"{self._name} raised {error}")
+        return _tuples(result)
+
+    def _ending(self) -> str:
+        try:
+            status = self._process.wait(2)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            return f"{self._name} gave an answer that cannot be read"
+        self._errors.seek(0)
+        words = self._errors.read().decode(errors="replace").strip().splitlines()
+        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        return f"{self._name} {how}" + (f": {words[-1][:300]}" if words else "")
