@@ -52,7 +52,7 @@ def test_a_deadline_is_promised_refused_or_lost_to_a_fault(testbed):
 def test_a_stand_in_repairs_at_once_and_the_tuned_plan_follows(testbed):
     document = {"links": links("S-A:5 A-T:5 S-B:15 B-T:15"), "demands": [demand("S", "T")]}
     client = testbed.start(document, "SABT", "--objective", "key", "--speed", 0.1)
-    eventually(lambda: "tuned found" in testbed.reasons()[-1], 200)
+    eventually(lambda: client.trees() and "tuned found" in testbed.reasons()[-1], 200)
     cursor = client.network().last_event
     client.inject_fault("fail_node", "A")
     eventually(lambda: client.network().last_event >= cursor + 2, 100)
