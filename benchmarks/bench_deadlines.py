@@ -86,11 +86,19 @@ def tightest() -> None:
     rng, states = random.Random(3), []
     for seed in range(1000):
         within_s = rng.uniform(1, 30)
-        greedy = swaptree.load({**LINE, "demands": [demand("S", "T", pairs=10**6, deadline_s=within_s)]})
-        pairs = int(re.findall(r"(\d+) pairs", swaptree.simulate(greedy, 1e-3, 1).demands[0].reason)[1])
-        asked = swaptree.load({**LINE, "demands": [demand("S", "T", pairs=pairs, deadline_s=within_s)]})
+        greedy = swaptree.load(
+            {**LINE, "demands": [demand("S", "T", pairs=10**6, deadline_s=within_s)]}
+        )
+        pairs = int(
+            re.findall(r"(\d+) pairs", swaptree.simulate(greedy, 1e-3, 1).demands[0].reason)[1]
+        )
+        asked = swaptree.load(
+            {**LINE, "demands": [demand("S", "T", pairs=pairs, deadline_s=within_s)]}
+        )
         states.append(swaptree.simulate(asked, 31, seed).demands[0].state)
-    report("simulated: share of 1,000 largest offers met", states.count("done") / 1000, at_least=0.99)
+    report(
+        "simulated: share of 1,000 largest offers met", states.count("done") / 1000, at_least=0.99
+    )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,10 @@ ROUTES = "document.getElementById('routes').textContent"
 
 def flat(testbed: Testbed, _: Browser) -> None:
     document = {"links": links("S-T:1"), "demands": [demand("S", "T")]}
-    client, sizes = testbed.start(document, "ST", "--keep-deliveries", KEPT, "--speed", 20, *PAGE), []
+    client, sizes = (
+        testbed.start(document, "ST", "--keep-deliveries", KEPT, "--speed", 20, *PAGE),
+        [],
+    )
     for times in (2, 12):
         eventually(lambda times=times: client.network().last_delivery > times * KEPT, 300)
         files = sum(path.stat().st_size for path in testbed.folder.glob("state.db*"))
@@ -55,7 +58,11 @@ def page(testbed: Testbed, browser: Browser) -> None:
     started_s = time.perf_counter()
     testbed.agents["A"].kill()
     eventually(lambda: browser.value(ROUTES) == "d1: S > B > T")
-    report("kill -9 of an agent to its tree moving there, s", time.perf_counter() - started_s, at_most=2)
+    report(
+        "kill -9 of an agent to its tree moving there, s",
+        time.perf_counter() - started_s,
+        at_most=2,
+    )
     time.sleep(2)
     report("the lag beside 20 stalled browsers, s", client.network().lag_s, at_most=0.5)
     for each in stalled:
@@ -67,7 +74,9 @@ def picture(testbed: Testbed, browser: Browser, document: dict, path: Path) -> N
     scenario = swaptree.load(document)
     trees = swaptree.plan(scenario, "priced", objective="fair").trees
     ends = {end for each in scenario.demands for end in (each.source, each.destination)}
-    victim = next(n for t in sorted(trees, key=lambda t: -t.rate_hz) for n in t.path if n not in ends)
+    victim = next(
+        n for t in sorted(trees, key=lambda t: -t.rate_hz) for n in t.path if n not in ends
+    )
     testbed.start_controller(document, *PAGE)
     for nodes in (tuple(name for name in scenario.network.nodes if name != victim), (victim,)):
         testbed.start_agent(nodes)
@@ -86,7 +95,10 @@ if __name__ == "__main__":
     parts = [flat, page]
     if pictures := parser.parse_args().pictures:
         asked = [demand("Delft", "Eindhoven"), demand("Amsterdam", "Enschede", pairs=5000)]
-        small = {"network": "topohub:topozoo/Surfnet", "demands": [*asked, demand("Leiden", "Nijmegen")]}
+        small = {
+            "network": "topohub:topozoo/Surfnet",
+            "demands": [*asked, demand("Leiden", "Nijmegen")],
+        }
         large = {"network": {"waxman": {"nodes": 500, "seed": 1, "demands": 20}}}
         parts = [
             lambda *both: picture(*both, small, pictures / "dashboard.png"),

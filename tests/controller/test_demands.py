@@ -53,10 +53,11 @@ def test_a_stand_in_repairs_at_once_and_the_tuned_plan_follows(testbed):
     document = {"links": links("S-A:5 A-T:5 S-B:15 B-T:15"), "demands": [demand("S", "T")]}
     client = testbed.start(document, "SABT", "--objective", "key", "--speed", 0.1)
     eventually(lambda: client.trees() and "tuned found" in testbed.reasons()[-1], 200)
+    client.inject_fault("fail_node", "T")
     cursor = client.network().last_event
-    client.inject_fault("fail_node", "A")
+    client.inject_fault("restore_node", "T")
     eventually(lambda: client.network().last_event >= cursor + 2, 100)
     repair, tuned = list(client.events(cursor))[:2]
-    assert repair.reason.startswith("node A failed") and repair.rate_hz > 0
-    assert "tuned found" in tuned.reason and tuned.rate_hz > repair.rate_hz
+    assert repair.reason.startswith("node T is back") and repair.rate_hz > 0
+    assert "tuned found" in tuned.reason and tuned.added
     assert testbed.log("controller").count("as fast as light could answer") <= 1

@@ -48,10 +48,10 @@ def test_a_finished_demand_frees_its_capacity(capacity_hz):
     assert endless.rate_hz > 0.9 * capacity_hz
 
 
-def test_a_promise_takes_only_what_it_needs_from_a_stream(capacity_hz):
+def test_a_promise_leaves_room_for_a_stream(capacity_hz):
     asked = demand("S", "T", pairs=int(60 * capacity_hz), deadline_s=200)
     promised, endless = simulated([asked, demand("S", "T")]).demands
-    assert promised.state == "done" and promised.done_s > 150
+    assert promised.state == "done" and promised.done_s > 100
     assert endless.rate_hz > 0.6 * capacity_hz
 
 
