@@ -33,13 +33,15 @@ def flat(testbed: Testbed, _: Browser) -> None:
         testbed.start(document, "ST", "--keep-deliveries", KEPT, "--speed", 20, *PAGE),
         [],
     )
-    for times in (2, 12):
-        eventually(lambda times=times: client.network().last_delivery > times * KEPT, 300)
+    eventually(lambda: testbed.state.stat().st_size > 30 * KEPT, 300)  # The first checkpoint.
+    first = client.network().last_delivery
+    for pairs in (first, first + 10 * KEPT):
+        eventually(lambda pairs=pairs: client.network().last_delivery >= pairs, 300)
         files = sum(path.stat().st_size for path in testbed.folder.glob("state.db*"))
         memory = psutil.Process(testbed.controller.pid).memory_info().rss
         sizes.append((testbed.state.stat().st_size, files, memory))
     for what, early, late in zip(("the file", "with its log", "memory"), *sizes, strict=True):
-        what = f"{what}, {late / 2**20:.1f} MB after 240,000 pairs, against 40,000"
+        what = f"{what}, {late / 2**20:.1f} MB after {10 * KEPT:,} more pairs, against before"
         report(what, late / early, at_most=1.1)
 
 
