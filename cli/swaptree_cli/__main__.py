@@ -12,8 +12,13 @@ def main() -> None:
         raise KeyboardInterrupt
 
     try:
+        import atexit
+        import gc
         import signal
 
+        # Imports make many objects and no garbage, and at exit nothing needs collecting.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, interrupt)
         from swaptree_cli import _main

@@ -182,10 +182,10 @@ def test_a_full_disk_stops_the_controller_clearly_and_loses_nothing(testbed):
 
 def test_a_reason_names_an_agent_that_is_missing_or_out_of_reach(testbed):
     client = testbed.start_controller(LINE)
-    testbed.start_agent("SA")
-    eventually(lambda: client.demands()[0].reason == "node T has no agent: start one")
-    assert client.preview().demands[0].reason == "node T has no agent: start one"
+    testbed.start_agent("AT")
+    eventually(lambda: client.demands()[0].reason == "node S has no agent: start one")
+    assert client.preview().demands[0].reason == "node S has no agent: start one"
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        testbed.start_agent("T", "--advertise", f"127.0.0.1:{deaf.getsockname()[1]}")
-        eventually(lambda: client.demands()[0].reason.startswith("node T is left out"))
+        testbed.start_agent("S", "--advertise", f"127.0.0.1:{deaf.getsockname()[1]}")
+        eventually(lambda: client.demands()[0].reason.startswith("node S is left out"))

@@ -77,7 +77,8 @@ def test_agents_check_each_others_certificates(secured):
     with sqlite3.connect(secured.state) as db:
         ((text,),) = db.execute("SELECT json FROM facts WHERE key = 'run'")
     request = peer_pb2.SendRequest(run=json.loads(text))
-    request.signals.add(tree=secured.client.trees()[0].id, vertex=1, sequence=1, pair={})
+    # What the source says to the outlet at A, but out of turn.
+    request.signals.add(tree=secured.client.trees()[0].id, vertex=-2, sequence=0, advance={})
 
     def send(tls, node):
         with Security.read(secured.folder / tls).channel(address, node_identity(node)) as channel:

@@ -124,7 +124,7 @@ def test_a_malformed_scheduler_address_is_refused(tmp_path, address):
 
 
 def test_without_dask_the_error_names_the_extra(tmp_path):
-    program = "import sys; sys.modules['distributed'] = None; import swaptree_cli.__main__"
+    program = "import sys, swaptree_cli.__main__ as m; sys.modules['distributed'] = None; m.main()"
     flags = ["--out", tmp_path / "r.csv", "--scheduler", "127.0.0.1:1"]
     command = [sys.executable, "-c", program, "sweep", save(tmp_path, GOOD), *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=200)
