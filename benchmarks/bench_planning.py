@@ -1,5 +1,6 @@
 """Planning time, against Dijkstra and the whole LP, and how it grows."""
 
+import logging
 import resource
 import statistics
 
@@ -26,6 +27,7 @@ def against_dijkstra(algorithm: str, demands: int, seed: int) -> float:
 
 
 def main() -> None:
+    logging.getLogger("swaptree").disabled = True
     small, large = ([waxman(nodes, seed) for seed in range(1, 6)] for nodes in (1000, 10_000))
     times = [sum(planning_s(each, "dp-approx") for each in size) / 5 for size in (small, large)]
     report("dp-approx at 10,000 nodes and 75,000 links, s", times[1])

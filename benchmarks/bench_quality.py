@@ -1,5 +1,6 @@
 """How close plans come to the LP's bounds, on 20 of the paper's networks with 10 demands."""
 
+import logging
 import statistics
 
 import swaptree
@@ -21,6 +22,7 @@ def spread(
 
 
 def main() -> None:
+    logging.getLogger("swaptree").disabled = True
     documents = [{"network": {"waxman": {"seed": seed, "demands": 10}}} for seed in range(1, 21)]
     scenarios = [swaptree.load(document) for document in documents]
     for objective in ("total", "fair"):

@@ -39,7 +39,7 @@ def test_the_first_run_says_that_it_compiles_and_a_read_only_install_works(home)
     blocks = [package.parent / "__pycache__" for package in home.glob("env/lib/**/__init__.py")]
     for block in blocks:
         block.touch()
-    plan = (home / "env/bin/swaptree", "plan", RESTENA, *ENDS)
+    plan = (home / "env/bin/swaptree", "plan", RESTENA, *ENDS, "--algorithm", "balanced-tree")
     for cache, notices in ((blocks[0], [True]), (home / "cache", [True, False])):
         env = os.environ | {"XDG_CACHE_HOME": str(cache)}
         for notice in notices:

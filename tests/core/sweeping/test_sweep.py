@@ -11,7 +11,7 @@ import swaptree
 from support.sweeps import ended, held, untimed, with_plugins
 from support.testbed import eventually, rows, run, run_json, save
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SAMPLE = ROOT / "tests" / "formats" / "v1"
 CHAIN = {"network": {"chain": {"links": 2}}}
 
