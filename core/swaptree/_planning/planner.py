@@ -1,4 +1,4 @@
-"""Calling an algorithm, and checking what it returns."""
+"""Calling an algorithm with its settings, and describing the plan that it gives."""
 
 import functools
 import math
@@ -12,15 +12,13 @@ from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model.frozen import Frozen
 from swaptree._model.records import Demand, Objective
 from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
-from swaptree._network import check
 from swaptree._network.network import Network
-from swaptree._planning import advice, iteration, reasons
+from swaptree._planning import advice, iteration, offers, own_trees, reasons
 from swaptree._planning.plans import VERSION, Plan, PlannedDemand, Residual
 from swaptree._planning.targets import capped
 from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
 from swaptree._plugins.registry import Entry, blamed, entries_for, registry
-from swaptree._protocols.sharing import within_light
 from swaptree._protocols.table import PROTOCOLS, rules_of
 from swaptree._scenario.loading import naming
 from swaptree._scenario.scenario import Scenario
@@ -79,8 +77,8 @@ class Planner:
         solution = self.solve(scenario.network, scenario.demands)
         planning_s = time.perf_counter() - started_s
         for index, tree in enumerate(self.fixed):
-            if found := check.problems(scenario.network, check.assessed(scenario.network, tree)):
-                raise InputError(f"{scenario.name}: trees[{index}]: {'; '.join(found.values())}")
+            if found := own_trees.problems(scenario.network, tree):
+                raise InputError(f"{scenario.name}: trees[{index}]: {found}")
         trees = [replace(tree, id=f"t{number}") for number, tree in enumerate(solution.trees, 1)]
         return self.describe(scenario, replace(solution, trees=trees), planning_s, advised)
 
@@ -158,16 +156,9 @@ class Planner:
 
         The scenario's own trees come first, unless their demand has one among `running`.
         """
-        asked = {demand.id for demand in demands} - {tree.demand for tree in running}
-        fixed = []
-        for tree in self.fixed:
-            if tree.demand in asked and network.allows(tree := check.assessed(network, tree)):
-                demand = next(demand for demand in demands if demand.id == tree.demand)
-                if (room_hz := demand.max_rate_hz) and tree.rate_hz > room_hz:
-                    room_hz /= sum(other.demand == demand.id for other in self.fixed)
-                    tree = check.assessed(network, replace(tree, max_rate_hz=room_hz))
-                fixed.append(tree)
-                network = network.after([tree])
+        served = {tree.demand for tree in running}
+        fixed = own_trees.fitting(network, [d for d in demands if d.id not in served], self.fixed)
+        network = network.after(fixed) if fixed else network
         taken = {tree.demand for tree in self.fixed}
         solution = self._chosen(network, [demand for demand in demands if demand.id not in taken])
         bound_hz = solution.bound_hz and solution.bound_hz + sum(tree.rate_hz for tree in fixed)
@@ -181,7 +172,7 @@ class Planner:
                 solution = Solution(())
             elif algorithm.solve:
                 solution = algorithm.solve(network, tuple(demands), objective, **self.options)
-                solution = self._checked_solution(network, demands, solution)
+                solution = offers.checked_solution(self.entry, network, demands, solution)
             elif self.entry.iterated:
                 iterate = functools.partial(iteration.iterate, exact=algorithm.exact)
                 solution = Solution(iterate(network, demands, self.find, objective))
@@ -195,50 +186,13 @@ class Planner:
 
     def find(self, network: Network, demand: Demand) -> Tree | None:
         tree = self.entry.item.find(network, demand, **self.options)
-        return None if tree is None else self._checked(network, [demand], tree)
-
-    def _fault(self, what: str) -> PluginError:
-        return PluginError(f"algorithm {self.entry.name!r} of plugin {self.entry.plugin} {what}")
-
-    def _checked(self, network: Network, demands: Sequence[Demand], tree: object) -> Tree:
-        if not isinstance(tree, Tree):
-            raise self._fault(f"returned a {type(tree).__name__}, not a Tree")
-        ends = (tree.source, tree.destination)
-        owners = [d.id for d in demands if (d.source, d.destination) == ends]
-        if not owners:
-            raise self._fault(
-                f"returned a tree from {ends[0]} to {ends[1]}, which nobody asked for"
-            )
-        tree = check.frozen(
-            replace(tree, demand=tree.demand if tree.demand in owners else owners[0])
-        )
-        if not check.malformed(network, tree):  # An algorithm need know nothing of light.
-            rates_hz = within_light(
-                network, tree.path, tree.attempt_rates_hz, rules_of(tree).lanes(tree)
-            )
-            tree = check.assessed(network, replace(tree, attempt_rates_hz=rates_hz))
-        if found := check.problems(network, tree):
-            raise self._fault(f"returned an infeasible tree: {'; '.join(found.values())}")
-        return tree
-
-    def _checked_solution(
-        self, network: Network, demands: Sequence[Demand], solution: object
-    ) -> Solution:
-        if not isinstance(solution, Solution):
-            raise self._fault(f"returned a {type(solution).__name__}, not a Solution")
-        least, trees = {demand.id: demand.min_fidelity or 0 for demand in demands}, []
-        for offered in solution.trees:
-            tree = self._checked(network, demands, offered)
-            network = network.after([tree])
-            if tree.fidelity >= least[tree.demand] - 1e-6:
-                trees.append(tree)
-        return replace(solution, trees=trees)
+        return None if tree is None else offers.checked_tree(self.entry, network, [demand], tree)
 
     def _reason(self, network: Network, demand: Demand) -> str:
         for tree in self.fixed:
             if tree.demand == demand.id:
-                found = check.problems(network, check.assessed(network, tree)).values()
-                return f"its fixed tree cannot run: {'; '.join(found) or 'others take its room'}"
+                found = own_trees.problems(network, tree)
+                return f"its fixed tree cannot run: {found or 'others take its room'}"
         crowded = "other demands take the attempts or memories that it needs: "
         if self.objective == "key" and "key" in self.entry.item.objectives:
             crowded = "too noisy: no design gives it a secret key with what other demands leave; "

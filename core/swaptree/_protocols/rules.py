@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 Layout = dict[int, tuple[str, int]]  # For each vertex, the node that runs it and the one above it.
 
-OPTIONAL_FIELDS = ("buffers", "sublinks", "max_rate_hz", "lanes", "order", "cutoffs_s", "rounds")
+_SECOND_FORMAT_FIELDS = ("lanes", "order", "cutoffs_s", "rounds")
+OPTIONAL_FIELDS = ("buffers", "sublinks", "max_rate_hz", *_SECOND_FORMAT_FIELDS)
 NEVER_S = 1e100  # A latency past this is a tree that delivers nothing.
 
 
@@ -79,7 +80,7 @@ class Rules(abc.ABC):
 
     def is_first_format(self, tree: Tree) -> bool:
         """Whether version 1 of the plan format holds all of it."""
-        return all(getattr(tree, name) is None for name in OPTIONAL_FIELDS[3:])
+        return all(getattr(tree, name) is None for name in _SECOND_FORMAT_FIELDS)
 
     def completed(self, network: Room, tree: Tree) -> Tree:
         """A design with whatever it leaves open filled in. It need not be well formed."""

@@ -161,7 +161,7 @@ class Pipelined(_Trees):
     needs = ("buffers",)
 
     def is_first_format(self, tree: Tree) -> bool:
-        return prediction.is_plain(tree) and len(tree.path) > 2 and tree.max_rate_hz is None
+        return super().is_first_format(tree) and len(tree.path) > 2 and tree.max_rate_hz is None
 
     def completed(self, network: Room, tree: Tree) -> Tree:
         given_hz, links = tree.attempt_rates_hz, len(tree.leaf_depths)
