@@ -59,7 +59,7 @@ lowest: dev ## Run the tests, or only TESTS, on the lowest versions that pyproje
 	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/python -m uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct \
 		--all-extras pyproject.toml > $(VENV)/lowest/pins.txt
-	$(INSTALL_IN) $(VENV)/lowest -r requirements-dev.txt
+	$(INSTALL_IN) $(VENV)/lowest pip -r requirements-dev.txt
 	$(INSTALL_IN) $(VENV)/lowest -e . -r $(VENV)/lowest/pins.txt
 	$(VENV)/lowest/bin/pytest $(or $(TESTS),-n 2 --dist loadfile)
 

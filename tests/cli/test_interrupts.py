@@ -1,9 +1,13 @@
-"""Ctrl-C while the program is still being imported."""
+"""Ctrl-C during the first imports, and inside a solver."""
 
+import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
+
+from support.testbed import PROGRAM, eventually, save
 
 # A real signal, sent at the moment when a module is first looked for.
 SCRIPT = """
@@ -25,3 +29,18 @@ def test_an_interrupted_import_ends_quietly(module):
     command = [sys.executable, "-c", SCRIPT, module, "network", "topohub:topozoo/Restena"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (130, "")
+
+
+def test_an_interrupted_lp_gives_no_plan(tmp_path):
+    path = save(tmp_path, {"network": {"waxman": {"nodes": 500, "seed": 3, "demands": 10}}})
+    command = [*PROGRAM, "plan", path, "--algorithm", "lp", "--objective", "fair", "--json"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as planning:
+        eventually(lambda: psutil.Process(planning.pid).cpu_times().user > 6, 120)
+        planning.send_signal(signal.SIGINT)
+        printed, errors = planning.communicate()
+    assert (planning.returncode, printed) == (130, b"") and b"Traceback" not in errors

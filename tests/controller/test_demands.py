@@ -60,4 +60,12 @@ def test_a_stand_in_repairs_at_once_and_the_tuned_plan_follows(testbed):
     repair, tuned = list(client.events(cursor))[:2]
     assert repair.reason.startswith("node T is back") and repair.rate_hz > 0
     assert "tuned found" in tuned.reason and tuned.added
-    assert testbed.log("controller").count("as fast as light could answer") <= 1
+
+
+def test_the_controller_warns_once_of_a_plan_that_outruns_light(testbed):
+    client = testbed.start({"links": links("S-T:30"), "demands": [demand("S", "T")]}, "ST")
+    eventually(lambda: "as fast as light could answer" in testbed.log("controller"))
+    client.remove_demand("d1")
+    client.add_demand("S", "T")
+    testbed.await_pairs("ST")
+    assert testbed.log("controller").count("hardware.light_speed_km_s") == 1

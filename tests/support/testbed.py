@@ -81,9 +81,9 @@ class Testbed:
         self.scenario = save(self.folder, document) if document else self.scenario
         flags = ("--listen", self.address, "--state", self.state, *flags)
         self.controller = self.spawn("controller", "controller", self.scenario, *flags, **settings)
-        line = self.controller.stdout.readline().decode()
-        assert line.startswith("listening on "), self.log("controller")
-        self.address = line.split()[-1]
+        line = next((n for n in self.controller.stdout if n.startswith(b"listening on ")), b"")
+        assert line, self.log("controller")
+        self.address = line.decode().split()[-1]
         self.client = self.client or Client(self.address, tls=tls)
         return self.client
 

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from support.scenarios import RESTENA
-from support.testbed import run, run_json
+from support.scenarios import RESTENA, demand, links
+from support.testbed import eventually, run, run_json
 
 HOOK = """
 import swaptree
@@ -42,7 +42,21 @@ def load():
 def swaptree_backends():
     return [swaptree.Backend("early", "", load)]
 """
+PURIFYING = """
+import swaptree
+
+def find(network, demand):
+    path = [demand.source, demand.destination]
+    if demand.destination in network.neighbours(demand.source):
+        rounds = [[2]] if demand.id == "d1" else None
+        return network.sample(network.design(path, rounds=rounds))
+
+@swaptree.hookimpl
+def swaptree_algorithms():
+    return [swaptree.Algorithm("purifying", "", find)]
+"""
 PLUGINS = {
+    "purifying": PURIFYING,
     "early": EARLY,
     "shapeless": SHAPELESS,
     "unloadable": "import a_module_that_is_missing",
@@ -92,3 +106,15 @@ def test_a_back_end_that_cannot_purify_runs_all_but_rounds(env):
     assert run_json(*flags, "trees=[{path: [BCE, RESTENA]}]", env=env)["pairs"] == 5
     done = run(*flags, "trees=[{path: [BCE, RESTENA], rounds: [[2]]}]", env=env, status=2)
     assert "the back end 'early' has no method purify" in done.stderr
+
+
+def test_a_controller_installs_no_rounds_on_such_a_back_end_and_goes_on(env, testbed):
+    document = {"links": links("S-A:5 A-T:5"), "demands": [demand("S", "A")]}
+    flags = ("--backend", "early", "--algorithm", "purifying")
+    client = testbed.start_controller(document, *flags, env=env)
+    testbed.start_agent("SAT", env=env)
+    eventually(lambda: "has no method purify" in " ".join(testbed.reasons()))
+    assert not client.trees()
+    client.remove_demand("d1")
+    client.add_demand("S", "A")
+    testbed.await_pairs("SA")
