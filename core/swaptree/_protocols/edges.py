@@ -72,21 +72,23 @@ class Vertex:
         name = self.job.tree.id
         return Counts(name, self.link_pairs, self.swaps, self.expired, (), self.purifications)
 
-    def from_above(self, message: Down) -> None:
+    def from_above(self, message: Down) -> bool:
+        """Take note of a message, and return whether it was in turn. `step` must then follow."""
         if message.sequence != self._seen + 1:
-            return
+            return False
         self._seen += 1
         self.horizon_s = message.horizon_s
         if type(message) is Restart:
             self.freed(message)
         elif type(message) is Retune:
             self.retune(message)
-        self.step()
+        return True
 
-    def from_below(self, message: Up) -> None:
+    def from_below(self, message: Up) -> bool:
         for edge in self.edges:
-            if edge.child == message.vertex and edge.hear(message):
-                self.step()
+            if edge.child == message.vertex:
+                return edge.hear(message)
+        return False
 
     def emit(
         self,

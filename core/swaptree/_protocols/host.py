@@ -65,24 +65,29 @@ class Host:
         return node if isinstance(message, Pair | Idle) else layout[parent][0]
 
     def run(self, most: float = math.inf) -> list[tuple[str, Message]]:
-        """Handle up to `most` queued messages. Returns those for other nodes, with the node."""
+        """Handle up to `most` queued messages. Returns those for other nodes, with the node.
+
+        A vertex reads all that is queued for it before it acts, which saves most of its steps.
+        """
         queue, outgoing = self.queue, []
         while queue and most > 0:
-            most -= 1
-            message = queue.popleft()
-            layout = self._layouts.get(message.tree)
-            if layout is None:  # Its tree has been removed.
-                continue
-            here = self._vertices[message.tree]
-            if type(message) is Pair or type(message) is Idle:
-                target = layout[message.vertex][1]
-                if target in here:
-                    here[target].from_below(message)
+            count = int(min(len(queue), most))
+            most -= count
+            told: dict[Vertex, None] = {}
+            for _ in range(count):
+                message = queue.popleft()
+                layout = self._layouts.get(message.tree)
+                if layout is None:  # Its tree has been removed.
                     continue
-            elif (target := message.vertex) in here:
-                here[target].from_above(message)  # type: ignore[arg-type]
-                continue
-            outgoing.append((layout[target][0], message))
+                upward = type(message) is Pair or type(message) is Idle
+                target = layout[message.vertex][1] if upward else message.vertex
+                vertex = self._vertices[message.tree].get(target)
+                if vertex is None:
+                    outgoing.append((layout[target][0], message))
+                elif vertex.from_below(message) if upward else vertex.from_above(message):  # type: ignore[arg-type]
+                    told[vertex] = None
+            for vertex in told:
+                vertex.step()
         return outgoing
 
     def counts(self, tree: str, time_s: float) -> Counts:

@@ -30,7 +30,7 @@ class Bell:
         self, left: State, right: State, depolarizing: float, draw: float
     ) -> tuple[State, int]:
         bits, kept = int(4 * draw), 1 - depolarizing
-        joined = tuple(a * b * kept for a, b in zip(left, right, strict=True))
+        joined = left[0] * right[0] * kept, left[1] * right[1] * kept, left[2] * right[2] * kept
         return self.correct(joined, bits, 0), bits
 
     def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
