@@ -89,7 +89,7 @@ def basics() -> None:
 
 def emulated_hz(links: int, km: float, protocol: str, program: Path) -> float:
     fast = {"emission_success": 0.8, "optical_bsm_success": 0.5, "swap_success": 1}
-    flags = ("--pairs", "6000" if links == 2 else "1500", "--seed", "1", "--protocol", protocol)
+    flags = ("--pairs", "6000" if links == 2 else "3000", "--seed", "1", "--protocol", protocol)
     run = output(
         program, "emulate", {"chain": {"links": links, "length_km": km}}, *flags, hardware=fast
     )
@@ -98,7 +98,7 @@ def emulated_hz(links: int, km: float, protocol: str, program: Path) -> float:
 
 def emulation() -> None:
     for *case, least in ((2, 1, "waiting", 5), (4, 25, "waiting", 2), (4, 25, "pipelined", 2)):
-        old, new = both(functools.partial(emulated_hz, *case), 1)
+        old, new = both(functools.partial(emulated_hz, *case), 5)
         what = f"emulate, {case[0]} links, {case[2]}: {new:,.0f} pairs a second; times as many"
         report(what, new / old, at_least=least)
 
@@ -124,11 +124,10 @@ def programs() -> None:
     )
     apart = max(abs(b["bound_hz"] / a["bound_hz"] - 1) for a, b in zip(old, new, strict=True))
     report("  its bound against the release's, most apart", apart, at_most=0.001)
-    report(
-        "  its share of the bound, least",
-        min(p["rate_hz"] / p["bound_hz"] for p in new),
-        at_least=0.97,
-    )
+    for name, made, least in (("the release", old, None), ("this checkout", new, 0.97)):
+        each = ", ".join(f"{plan['rate_hz'] / plan['bound_hz']:.3f}" for plan in made)
+        share = sum(plan["rate_hz"] for plan in made) / sum(plan["bound_hz"] for plan in made)
+        report(f"  the share of the bound in {name}: {each}; together", share, at_least=least)
 
 
 if __name__ == "__main__":

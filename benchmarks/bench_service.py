@@ -1,5 +1,6 @@
 """Real processes: the speed of an emulation, how soon the service reacts, and its memory."""
 
+import collections
 import signal
 import statistics
 import sys
@@ -83,6 +84,12 @@ def large(testbed: Testbed, watched_s: float = 120) -> None:
     report("re-plans while it was watched", end.last_event - start.last_event)
     report("memory of all four processes, MB", after)
     report(f"the same / {watched_s:g} s earlier", after / before, at_most=1.05)
+    ends = {node for demand in client.demands() for node in (demand.source, demand.destination)}
+    hubs = collections.Counter(n for tree in client.trees() for n in tree.path if n not in ends)
+    started_s = time.perf_counter()
+    client.inject_fault("fail_node", hubs.most_common(1)[0][0])
+    eventually(lambda: client.network().last_event > end.last_event)
+    report("a failure of its busiest node to the next plan, s", time.perf_counter() - started_s)
 
 
 def main() -> None:

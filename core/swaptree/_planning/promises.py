@@ -52,6 +52,10 @@ class Schedule:
         self, planner: Planner, network: Network, running: Sequence[Tree], setup_s: float = 0.0
     ) -> None:
         self._planner, self.network = planner, network
+        # One demand has nobody to be fair to, and the total is found several times as fast.
+        self._alone = (
+            replace(planner, objective="total") if planner.objective == "fair" else planner
+        )
         self.running, self._setup_s = running, setup_s
         self._fixed = {tree.demand for tree in planner.fixed}
         self._turns: dict[tuple[object, ...], tuple[Sequence[Tree], float, Network]] = {}
@@ -139,7 +143,7 @@ class Schedule:
         ends = (demand.source, demand.destination)
         if not all(left.attempt_rate_hz(end) and left.memories(end) for end in ends):
             return ()
-        return self._planner.solve(left, [demand]).trees
+        return self._alone.solve(left, [demand]).trees
 
     def _side_by_side(
         self, promises: Sequence[Promise], surplus: float = math.inf

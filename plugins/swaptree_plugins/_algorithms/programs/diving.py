@@ -124,6 +124,7 @@ class Dive:
         self._charges = charges
         self._charged: dict[int, int] = {}
         self._open: dict[int, int] = {}
+        self._raised: list[int] = []
 
     def _price(self, number: int, tree: Tree) -> None:
         """Pay for a choice's attempts along the chord that ends at this tree."""
@@ -164,7 +165,7 @@ class Dive:
         if start:
             rates = {n: start[choice] for n, choice in enumerate(self._choices) if choice in start}
         else:
-            while (rates := self._solved()) and self._mended(rates):
+            while (rates := self._solved() or self._retreated()) and self._mended(rates):
                 pass
         if not rates:
             return {}
@@ -181,6 +182,14 @@ class Dive:
                 self._price(number, at_rate(self._network, choice, top_hz))
         return {self._choices[n]: rate_hz for n, rate_hz in (self._solved() or rates).items()}
 
+    def _retreated(self) -> dict[int, float] | None:
+        """The choices that were last held at their least rate did not fit, so forbid them."""
+        while self._raised:
+            self._shares[self._raised.pop()].SetBounds(0, 0)
+            if rates := self._solved():
+                return rates
+        return None
+
     def _mended(self, rates: dict[int, float]) -> bool:
         """Forbid, or hold at their least rate, some choices that cannot run as the LP has them."""
         choices, had_hz = self._choices, collections.defaultdict[int, float](float)
@@ -196,6 +205,7 @@ class Dive:
             needed = self._floor and worth(number) > 0.5
             if needed or rates[number] > 0.8 * choice.slowest_hz:
                 self._shares[number].SetLb(choice.slowest_hz / choice.fastest.rate_hz)
+                self._raised.append(number)
             else:
                 self._shares[number].SetUb(0)
         if slow:
