@@ -7,16 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from swaptree._errors import InputError
-from swaptree._model.records import Link, link_key
+from swaptree._model.records import Demand, Link, link_key
 from swaptree._network.network import Network
-from swaptree._planning.policy import LinkKey, Situation
+from swaptree._planning.policy import LinkKey, Situation, healthy
 from swaptree._plugins.registry import check_rounds
 from swaptree._protocols.installation import Installation, installation
 from swaptree._running.simulation import check_backend
 from swaptree._scenario.loading import load_quietly
 from swaptree._scenario.scenario import Scenario
 from swaptree_controller._controller import Controller
-from swaptree_controller._ledger import MAX_DEMANDS, Request
+from swaptree_controller._ledger import MAX_DEMANDS, Ledger, Request
 from swaptree_controller._store import State
 from swaptree_controller._threads import off_loop
 
@@ -60,15 +60,25 @@ def _describe(old: Scenario, new: Scenario) -> str:
 
 
 def _carried(state: State, old: Network, new: Network) -> State:
-    """Failures stay while their node or link does. Figures stay while it is unchanged."""
+    """Failures stay while their node or link does, and figures until the network gives others."""
     situation, links = state.situation, _links(new)
-    same = {key for key, link in _links(old).items() if links.get(key) == link}
-    capacities = situation.capacities.items()
+    same = {
+        key
+        for key, was in _links(old).items()
+        if key in links and links[key].success == was.success
+    }
+    capacities = {
+        name: own
+        for name, own in situation.capacities.items()
+        if name in new.nodes
+        and new.attempt_rate_hz(name) == old.attempt_rate_hz(name)
+        and new.memories(name) == old.memories(name)
+    }
     situation = Situation(
         situation.demands,
         situation.failed_nodes.intersection(new.nodes),
         situation.failed_links.intersection(links),
-        {name: own for name, own in capacities if new.nodes.get(name) == old.nodes[name]},
+        capacities,
         {key: success for key, success in situation.measured.items() if key in same},
     )
     degraded = {key: success for key, success in state.degraded.items() if key in same}
@@ -83,6 +93,32 @@ def _touched(job: Installation, old: Scenario, new: Scenario) -> bool:
     except InputError:  # A node or link of it is gone.
         return True
     return not same or next(fixed) != next(fixed)
+
+
+def _stopped(
+    jobs: Mapping[str, Installation], old: Scenario, new: Scenario, state: State
+) -> list[str]:
+    """The trees that the change touches, or that no longer fit, which an agent would refuse."""
+    spared = [job.tree for job in jobs.values() if not _touched(job, old, new)]
+    fitting = healthy(state.situation.network(new.network), state.situation.demands, spared)
+    kept = {tree.id for tree in fitting}
+    return [name for name in jobs if name not in kept]
+
+
+async def _owners(ledger: Ledger, new: Scenario, live: list[Demand]) -> list[dict[str, str]]:
+    """The demands of the fixed trees. A new tree with none gets one, which is added to `live`."""
+    earlier = {frozenset((t.source, t.destination)): t.demand for t in ledger.scenario.trees}
+    owners = []
+    for made in new.demands:
+        ends = frozenset((made.source, made.destination))
+        owner = next((d for d in live if {d.source, d.destination} == ends), None)
+        if owner is None and ends in earlier:  # It has finished, or has been removed.
+            owner = replace(made, id=earlier[ends])
+        elif owner is None:
+            owner = replace(made, id=await ledger.free_id({d.id for d in live}))
+            live.append(owner)
+        owners.append({"id": owner.id, "source": owner.source, "destination": owner.destination})
+    return owners
 
 
 async def apply_network(controller: Controller, text: str, request: Request) -> None:
@@ -101,22 +137,13 @@ async def apply_network(controller: Controller, text: str, request: Request) -> 
                         f"nodes: demand {demand.id} needs {min(gone)!r}; keep that node, or "
                         "remove the demand first"
                     )
-            owners = []  # Of the fixed trees. One is made where there is none.
-            for made in new.demands:
-                ends = {made.source, made.destination}
-                if not (own := [d for d in live if {d.source, d.destination} == ends]):
-                    own = [replace(made, id=await ledger.free_id({d.id for d in live}))]
-                    live += own
-                owners.append(
-                    {key: getattr(own[0], key) for key in ("id", "source", "destination")}
-                )
+            owners = await _owners(ledger, new, live)
             if len(live) > MAX_DEMANDS:
                 raise InputError(f"trees: their demands would pass the limit of {MAX_DEMANDS}")
             if owners:
                 new = await off_loop(lambda: load_quietly({**document, "demands": owners}))
             state = _carried(ledger.state, old.network, new.network)
             state = replace(state, situation=replace(state.situation, demands=tuple(live)))
-            jobs = controller.fleet.jobs
-            touched = [name for name, job in jobs.items() if _touched(job, old, new)]
+            touched = _stopped(controller.fleet.jobs, old, new, state)
             await ledger.replace_network(new, state, touched, request)
             controller.network_replaced(touched, _describe(old, new))

@@ -126,8 +126,9 @@ class Controller:
 
     def missing(self) -> dict[str, str]:
         """The nodes that are left out for want of a working agent, each with the cause."""
-        absent = self.scenario.network.nodes.keys() - self.fleet.by_node.keys() - self._expected
-        barred = dict.fromkeys(sorted(self._suspicion.barred), _UNREACHABLE)
+        nodes = self.scenario.network.nodes.keys()
+        absent = nodes - self.fleet.by_node.keys() - self._expected
+        barred = dict.fromkeys(sorted(nodes & self._suspicion.barred), _UNREACHABLE)
         return barred | dict.fromkeys(sorted(absent), "has no agent: start one")
 
     def missing_or_expected(self) -> bool:

@@ -6,7 +6,7 @@ import logging
 import secrets
 import time
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from sqlite3 import Connection
@@ -48,7 +48,14 @@ def _as_stored(scenario: Scenario) -> dict[str, Any]:
 
 
 def _same(a: Mapping[str, Any], b: Mapping[str, Any], key: str) -> bool:
+    if key == "events":
+        return _unnamed(a.get(key, ())) == _unnamed(b.get(key, ()))
     return bool(a.get(key) == b.get(key))
+
+
+def _unnamed(events: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The ids of the demands that events add depend on how many others a scenario has."""
+    return [{**event, "add_demand": {**event.get("add_demand", {}), "id": ""}} for event in events]
 
 
 class Ledger:
@@ -98,9 +105,12 @@ class Ledger:
                 "give the scenario that it was made with, or another --state file. "
                 "`swaptree ctl apply` changes the network of a running controller"
             )
+        if other or stored["demands"] != document["demands"]:  # Both name demands by their ids.
+            first = load_quietly(stored)
+            self.scenario = replace(self.scenario, events=first.events, trees=first.trees)
         if applied:
             _log.info("the network that was last applied holds")
-            events = load_quietly(stored).events if other else self.scenario.events
+            events = self.scenario.events
             self.scenario = replace(load_quietly(applied), events=events, **self._own())
         self.progress = {each.demand.id: each for each in _store.read_live(db).values()}
         if stored["demands"] != document["demands"] or seed not in (None, facts["seed"]):

@@ -1,4 +1,4 @@
-"""Leaving a controller running: pruning, new networks, locks, ports and vanished callers."""
+"""Leaving a controller running: pruning, locks, ports and vanished callers."""
 
 import contextlib
 import json
@@ -13,18 +13,11 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2
 
-import swaptree
-from support.scenarios import demand, diamond, links
-from support.testbed import eventually, run, save
+from support.scenarios import demand, diamond
+from support.testbed import eventually, refusal, run
 from swaptree_proto._transport import CONTROLLER, Security
 from swaptree_proto.client import ServiceError
-from swaptree_proto.v1 import agent_pb2, agent_pb2_grpc, controller_pb2, controller_pb2_grpc
-
-
-def refusal(call):
-    with pytest.raises(ServiceError) as caught:
-        call()
-    return caught.value.code.name, str(caught.value)
+from swaptree_proto.v1 import agent_pb2, agent_pb2_grpc
 
 
 def test_only_the_newest_deliveries_are_kept_and_totals_stay_right(testbed):
@@ -39,50 +32,6 @@ def test_only_the_newest_deliveries_are_kept_and_totals_stay_right(testbed):
     testbed.start_controller(None, "--keep-deliveries", 1)
     (kept,) = json.loads(testbed.ctl("deliveries", "--json").stdout)["deliveries"]
     assert kept["sequence"] == client.network().first_delivery == testbed.demand("d1").pairs == 500
-
-
-def test_an_applied_network_spares_untouched_trees_and_survives_a_restart(testbed):
-    before = {"links": links("A-B:5 C-D:5 D-E:5"), "demands": [demand("A", "B"), demand("C", "D")]}
-    client = testbed.start(before, "AB CDE")
-    eventually(lambda: testbed.routes() == {"AB", "CD"})
-    spared, touched = sorted(client.trees(), key=lambda tree: tree.source)
-    after = {"links": [*links("A-B:5 C-F:5"), *links("F-D:4", link_type="barrett-kok")]}
-    after["trees"] = [{"path": ["F", "D"], "attempt_rates_hz": [1000]}]
-    testbed.ctl("apply", save(testbed.folder, after, "after.json"))
-    testbed.start_agent("F")
-    testbed.await_pairs("CFD")
-    testbed.await_pairs("FD")
-    (event,) = (event for event in client.events() if "applied" in event.reason)
-    assert event.removed == [touched.id] and "1 node added, 1 node removed" in event.reason
-    testbed.controller.kill()
-    testbed.controller.wait()
-    testbed.start_controller()
-    testbed.await_pairs("CFD")
-    assert spared in client.trees()
-    assert [node.name for node in client.nodes()] == list("ABCFD")
-    assert client.links()[-1].link_type == "barrett-kok"
-    assert [t.attempt_rates_hz for t in client.trees() if t.source == "F"] == [[1000]]
-    client.apply({**after, "hardware": {"light_speed_km_s": 200_000}})
-    assert client.network().hardware.light_speed_km_s == 200_000 and spared not in client.trees()
-    testbed.await_pairs("AB")
-
-
-def test_a_network_that_cannot_be_applied_changes_nothing(testbed):
-    client = testbed.start_controller(diamond())
-    for network, cause in (
-        ({"network": str(testbed.scenario)}, "only the keys"),
-        ({"nodes": str(testbed.scenario)}, "must be a list"),
-        ({"links": links("S-A:5")}, "demand d1 needs 'T'"),
-        ({"links": links("S-T:5", success=7)}, "success"),
-    ):
-        code, words = refusal(lambda network=network: client.apply(network))
-        assert code == "INVALID_ARGUMENT" and cause in words
-    with Security().channel(testbed.address, CONTROLLER) as channel:
-        stub = controller_pb2_grpc.ControllerServiceStub(channel)
-        for text in ("", "[]", "[" * 100_000):
-            with pytest.raises(grpc.RpcError, match="INVALID_ARGUMENT"):
-                stub.ApplyNetwork(controller_pb2.ApplyNetworkRequest(network_json=text))
-    assert len(client.links()) == len(swaptree.load(diamond()).network.links)
 
 
 def test_another_connections_write_lock_only_delays_the_controller(testbed):

@@ -6,7 +6,9 @@ import subprocess
 import sys
 import time
 
-from swaptree_proto.client import Client
+import pytest
+
+from swaptree_proto.client import Client, ServiceError
 
 PROGRAM = [sys.executable, "-m", "swaptree_cli"]
 
@@ -40,6 +42,12 @@ def eventually(condition, timeout_s=40):
         assert time.monotonic() < deadline, "it did not happen"
         time.sleep(0.05)
     return value
+
+
+def refusal(call):
+    with pytest.raises(ServiceError) as caught:
+        call()
+    return caught.value.code.name, str(caught.value)
 
 
 class Testbed:

@@ -170,7 +170,7 @@ def apply(
     if as_json:
         options.print_json({"version": 1, "nodes": nodes, "links": links})
     else:
-        click.echo(f"in effect: {nodes} nodes and {links} links; the demands stay as they were")
+        click.echo(f"in effect: {nodes} nodes and {links} links; the earlier demands stay")
 
 
 @ctl.command(epilog=options.example("ctl remove d1"))

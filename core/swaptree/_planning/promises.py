@@ -90,8 +90,9 @@ class Schedule:
         """The trees to run next, and the ids of the demands whose deadlines are out of reach."""
         hurry, viable = len(promises) == len(demands), self._viable(promises)
         reserved = self._arranged(viable, hurry)
-        if reserved is None:  # No margin is left, so speed is all that can help.
-            reserved = self._in_turn(viable, sigmas=0) or []
+        if reserved is None:  # No margin is left, so only speed can help, or not stopping.
+            running = [tree for promise in viable for tree in self._own(promise.demand)]
+            reserved = self._in_turn(viable, sigmas=0) or running
         reserved = policy.with_twins(reserved, self.running)
         left, kept = self.network.after(reserved), {promise.demand.id for promise in viable}
         others = [demand for demand in demands if demand.id not in kept]

@@ -2,12 +2,15 @@
 
 import collections
 import re
+from dataclasses import replace
 
 import pytest
 
 import swaptree
 from support.scenarios import demand, links
 from support.testbed import rows, run, run_json, save
+from swaptree._planning.planner import planner_for
+from swaptree._planning.promises import Promise, Schedule
 
 LINE = {"links": links("S-A:10 A-T:10")}
 TWO_ROUTES = {"links": links("S-A:10 A-T:10 S-B:12 B-T:12")}
@@ -95,3 +98,16 @@ def test_a_deadline_lost_to_a_fault_is_an_event_and_the_count_still_comes():
 def test_a_wrong_count_or_a_deadline_without_one_is_named(keys):
     with pytest.raises(swaptree.InputError, match=rf"demands\[0\]\.{next(iter(keys))}"):
         simulated([demand("S", "T", **keys)])
+
+
+def test_a_promise_keeps_its_trees_when_new_ones_would_come_too_late():
+    scenario = swaptree.load({"links": links("S-A:5 A-T:5"), "demands": [demand("S", "T")] * 2})
+    planner, demands = planner_for(scenario, objective="fair"), scenario.demands
+    first, _ = Schedule(planner, scenario.network, []).replan(
+        demands, [Promise(demands[0], 300, 20)]
+    )
+    running = [replace(tree, id=f"t{number}") for number, tree in enumerate(first)]
+    own = [tree for tree in running if tree.demand == "d1"]
+    owed = Promise(demands[0], int(0.8 * 2.7 * sum(tree.rate_hz for tree in own)), 2.7)
+    trees, lost = Schedule(planner, scenario.network, running, 3.0).replan(demands, [owed])
+    assert own and all(tree in trees for tree in own) and not lost
