@@ -103,11 +103,12 @@ def emulation() -> None:
         report(what, new / old, at_least=least)
 
 
-def programs() -> None:
-    def plans(program: Path, nodes: int, seeds: range, *flags: str) -> list[dict]:
-        networks = ({"waxman": {"nodes": nodes, "seed": s, "demands": 10}} for s in seeds)
-        return [output(program, "plan", network, *flags) for network in networks]
+def plans(program: Path, nodes: int, seeds: range, *flags: str) -> list[dict]:
+    networks = ({"waxman": {"nodes": nodes, "seed": s, "demands": 10}} for s in seeds)
+    return [output(program, "plan", network, *flags) for network in networks]
 
+
+def fairness() -> None:
     fair = ("--algorithm", "lp", "--objective", "fair")
     old_s, new_s = (
         max(p["planning_s"] for p in plans(each, 100, range(1, 21), *fair)) for each in (OLD, NEW)
@@ -117,6 +118,9 @@ def programs() -> None:
         old_s / new_s,
         at_least=4,
     )
+
+
+def programs() -> None:
     old, new = (plans(each, 500, range(1, 4), "--algorithm", "lp") for each in (OLD, NEW))
     old_s, new_s = (sum(plan["planning_s"] for plan in made) for made in (old, new))
     report(
@@ -132,7 +136,7 @@ def programs() -> None:
 
 if __name__ == "__main__":
     install()
-    for part in (basics, emulation, programs):
+    for part in (basics, emulation, fairness, programs):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
     finish()
