@@ -1,4 +1,4 @@
-# Many trees on up to 500 nodes. lp is left out, because it can take minutes there.
+# Many trees on up to 500 nodes. lp is left out, because each case would take seconds.
 version: 1
 scenario:
   network:
