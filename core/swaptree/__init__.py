@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
     from swaptree._model.tree import Tree
     from swaptree._network.network import Arrays, Network
+    from swaptree._notes import Note
     from swaptree._planning.iteration import iterate
     from swaptree._planning.planner import plan
     from swaptree._planning.plans import Plan, PlannedDemand, Residual
@@ -47,6 +48,7 @@ _HOMES = {
     "_asking.budget": "Budget DemandBudget Imperfection budget",
     "_errors": "InputError PluginError SwaptreeError",
     "_jit": "jit",
+    "_notes": "Note",
     "_network.network": "Arrays Network",
     "_model.records": "Demand Event Hardware Limits Link Node Noise",
     "_model.physics": "DiagonalPhysics Physics PurifyingPhysics",
@@ -88,6 +90,7 @@ __all__ = [
     "Network",
     "Node",
     "Noise",
+    "Note",
     "Option",
     "Physics",
     "Placement",
