@@ -45,7 +45,9 @@ def main() -> None:
 
     report("swaptree, pairs a model second", run.rate_hz)
     report(
-        "SimQN's / swaptree's, which shows the same job", pairs / end_s / run.rate_hz, at_least=0.9
+        "SimQN's / swaptree's, which shows the same installation",
+        pairs / end_s / run.rate_hz,
+        at_least=0.9,
     )
     report("swaptree, pairs a processor second", ours)
     report("SimQN, pairs a processor second", pairs / cpu_s)

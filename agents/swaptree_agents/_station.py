@@ -16,10 +16,12 @@ from swaptree_proto.v1 import agent_pb2, model_pb2
 _LONGEST_STEP_S = 1.0  # A tree that lags the clock catches up in steps, so it can still be retuned.
 
 
-def _impossible(job: Installation) -> str | None:
+def _impossible(installation: Installation) -> str | None:
     """Why no node could run this tree, whatever it has left."""
-    tree, rules = job.tree, rules_of(job.tree)
-    links = zip(tree.path, tree.attempt_rates_hz, job.busy_s, rules.lanes(tree), strict=False)
+    tree, rules = installation.tree, rules_of(installation.tree)
+    links = zip(
+        tree.path, tree.attempt_rates_hz, installation.busy_s, rules.lanes(tree), strict=False
+    )
     for node, rate_hz, busy_s, lanes in links:
         if rate_hz * busy_s > lanes * (1 + 1e-6):
             return f"a lane at {node} would attempt before its last attempt is over"
@@ -53,38 +55,38 @@ class Station:
                 min(capacity.attempt_rate_hz, own.get("attempt_rate_hz", math.inf)),
                 min(capacity.memories, own.get("memories", capacity.memories)),
             )
-        for name in self.host.jobs.keys() - self._wanted.keys():
+        for name in self.host.installations.keys() - self._wanted.keys():
             self._remove(name)
         left = dict(self._capacities)
         for name, wanted in self._wanted.items():
             if name in self._refused:
                 continue
-            job = self.host.jobs.get(name) or _wire.installation_from(wanted)
-            after = self._after(left, job)
+            installation = self.host.installations.get(name) or _wire.installation_from(wanted)
+            after = self._after(left, installation)
             if short := [node for node, rest in after.items() if rest[0] < 0 or rest[1] < 0]:
                 self.refuse(
                     name, f"{short[0]} has too few attempts, emitters or memories left", short[0]
                 )
-            elif fault := _impossible(job):
+            elif fault := _impossible(installation):
                 self.refuse(name, fault)
-            elif name not in self.host.jobs and wanted.HasField("start_s"):
+            elif name not in self.host.installations and wanted.HasField("start_s"):
                 self.refuse(name, "its state was lost when an agent restarted or changed back end")
             else:
                 left |= after
-                if name not in self.host.jobs:
-                    self.host.install(job)
-                    self._successes[name] = list(job.successes)
+                if name not in self.host.installations:
+                    self.host.install(installation)
+                    self._successes[name] = list(installation.successes)
 
     def _after(
-        self, left: Mapping[str, tuple[float, int]], job: Installation
+        self, left: Mapping[str, tuple[float, int]], installation: Installation
     ) -> dict[str, tuple[float, int]]:
-        tree, rules, after = job.tree, rules_of(job.tree), {}
+        tree, rules, after = installation.tree, rules_of(installation.tree), {}
 
         def load(place: int, busy_s: float) -> float:
             whole_hz, _ = self._capacities.get(tree.path[place], (0.0, 0))
-            return attempt_load(whole_hz, busy_s, job.emitters[place])
+            return attempt_load(whole_hz, busy_s, installation.emitters[place])
 
-        loads = [(load(link, s), load(link + 1, s)) for link, s in enumerate(job.busy_s)]
+        loads = [(load(link, s), load(link + 1, s)) for link, s in enumerate(installation.busy_s)]
         uses = zip(tree.path, rules.attempts(tree, loads), rules.memories(tree), strict=True)
         for node, attempts_hz, count in uses:
             if node in left:
@@ -99,7 +101,7 @@ class Station:
         self._reached_s.pop(name, None)
 
     def refuse(self, name: str, reason: str, node: str = "") -> None:
-        if name in self.host.jobs:
+        if name in self.host.installations:
             self._remove(name)
         self._refused[name] = agent_pb2.Refusal(tree=name, reason=reason, node=node)
         self.news = True
@@ -107,17 +109,17 @@ class Station:
     def cut_off(self, nodes: Iterable[str], reason: str) -> None:
         """Messages to these nodes may have been lost, which breaks every tree through them."""
         lost = set(nodes)
-        for name, job in list(self.host.jobs.items()):
-            if node := next((node for node in job.tree.path if node in lost), None):
+        for name, installation in list(self.host.installations.items()):
+            if node := next((node for node in installation.tree.path if node in lost), None):
                 self.refuse(name, f"{node} cannot be reached: {reason}", node)
 
     def status(self) -> agent_pb2.Status:
         left, self.news = dict(self._capacities), False
-        for job in self.host.jobs.values():
-            left |= self._after(left, job)
+        for installation in self.host.installations.values():
+            left |= self._after(left, installation)
         return agent_pb2.Status(
             generation=self._generation,
-            accepted=list(self.host.jobs),
+            accepted=list(self.host.installations),
             refused=list(self._refused.values()),
             residual=[
                 model_pb2.Capacity(node=node, attempt_rate_hz=attempts_hz, memories=memories)
@@ -130,7 +132,7 @@ class Station:
         try:
             return self.host.run(most)
         except (SwaptreeError, ArithmeticError, LookupError, ValueError) as error:
-            for name in list(self.host.jobs):  # Their messages in hand are lost with it.
+            for name in list(self.host.installations):  # Their messages in hand are lost with it.
                 self.refuse(name, str(error), next(iter(self._limits)))
             return []
 
@@ -165,4 +167,4 @@ class Station:
         return max(self._horizon_s - min(self._reached_s.values(), default=math.inf), 0.0)
 
     def counts(self, time_s: float) -> list[agent_pb2.Counts]:
-        return [_wire.counts_to(self.host.counts(name, time_s)) for name in self.host.jobs]
+        return [_wire.counts_to(self.host.counts(name, time_s)) for name in self.host.installations]

@@ -90,10 +90,10 @@ class Controller:
         before, self.view, self._wake_s = self.view, self._director.view, effects.wake_s
         if effects.record.applied:
             self.fleet.retired |= before.world.scenario.network.nodes.keys()
-        self.fleet.hold(self.view.jobs, self.view.starts, self.view.network)
+        self.fleet.hold(self.view.installations, self.view.starts, self.view.network)
         for level, words, details in effects.logs:
             _log.log(level, words, extra=details)
-        for ask in effects.asks:
+        for ask in effects.tasks:
             self._spawn(self._answer(ask))
         for ticket, refusal in effects.replies:
             if isinstance(ticket, asyncio.Future):
@@ -110,14 +110,14 @@ class Controller:
         task.add_done_callback(done)
         return task
 
-    async def _answer(self, ask: m.Ask) -> None:
+    async def _answer(self, ask: m.PlanningTask) -> None:
         started_s, result, error = time.perf_counter(), None, None
         try:
             result = await off_loop(ask.work)
         except SwaptreeError as failure:
             error = str(failure)
         self._inputs.put_nowait(
-            m.Answered(ask.lane, result, error, time.perf_counter() - started_s)
+            m.Answered(ask.kind, result, error, time.perf_counter() - started_s)
         )
 
     # What the fleet hears.
@@ -143,7 +143,9 @@ class Controller:
             self._inputs.put_nowait(m.Accepted(ready))
 
     def refused(self, session: Session, refusal: agent_pb2.Refusal) -> None:
-        accuser = next(n for n in self.fleet.jobs[refusal.tree].tree.path if n in session.limits)
+        accuser = next(
+            n for n in self.fleet.installations[refusal.tree].tree.path if n in session.limits
+        )
         self._inputs.put_nowait(m.Broke(refusal.tree, accuser, refusal.node, refusal.reason))
 
     def counted(self, counts: Sequence[Counts]) -> None:

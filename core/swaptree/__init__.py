@@ -7,10 +7,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from swaptree._asking.answers import Choice, Confirmed, Needs, Placement
-    from swaptree._asking.budget import Budget, DemandBudget, Imperfection, budget
-    from swaptree._asking.needs import needs
-    from swaptree._asking.placing import place
     from swaptree._errors import InputError, PluginError, SwaptreeError
     from swaptree._jit import jit
     from swaptree._model.physics import DiagonalPhysics, Physics, PurifyingPhysics
@@ -39,13 +35,17 @@ if TYPE_CHECKING:
     from swaptree._running.simulation import simulate
     from swaptree._scenario.loading import load
     from swaptree._scenario.scenario import Scenario
+    from swaptree._studies.answers import Choice, Confirmed, Needs, Placement
+    from swaptree._studies.budget import Budget, DemandBudget, Imperfection, budget
+    from swaptree._studies.needs import needs
+    from swaptree._studies.placement import place
     from swaptree._sweeping.sweeping import sweep
 
 _HOMES = {
-    "_asking.answers": "Choice Confirmed Needs Placement",
-    "_asking.needs": "needs",
-    "_asking.placing": "place",
-    "_asking.budget": "Budget DemandBudget Imperfection budget",
+    "_studies.answers": "Choice Confirmed Needs Placement",
+    "_studies.needs": "needs",
+    "_studies.placement": "place",
+    "_studies.budget": "Budget DemandBudget Imperfection budget",
     "_errors": "InputError PluginError SwaptreeError",
     "_jit": "jit",
     "_notes": "Note",

@@ -6,8 +6,6 @@ Each function returns a `Figure`: a matplotlib figure that shows itself in a not
 
 from collections.abc import Iterator
 
-from swaptree._asking.answers import Needs, Placement
-from swaptree._asking.budget import Budget
 from swaptree._errors import InputError, unknown
 from swaptree._figures import answers, budgets, canvas, deliveries, nodes, routes, trees
 from swaptree._figures import designs as tried
@@ -15,6 +13,8 @@ from swaptree._figures.canvas import Figure, styled
 from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan
 from swaptree._running.results import Run
+from swaptree._studies.answers import Needs, Placement
+from swaptree._studies.budget import Budget
 
 __all__ = [
     "Figure",

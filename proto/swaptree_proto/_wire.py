@@ -72,8 +72,10 @@ def tree_from(message: model_pb2.Tree) -> Tree:
     return Tree(**values)
 
 
-def installation_to(job: Installation) -> agent_pb2.Installation:
-    return agent_pb2.Installation(**dict[str, Any](dataclasses.asdict(job), tree=tree_to(job.tree)))
+def installation_to(installation: Installation) -> agent_pb2.Installation:
+    return agent_pb2.Installation(
+        **dict[str, Any](dataclasses.asdict(installation), tree=tree_to(installation.tree))
+    )
 
 
 def installation_from(message: agent_pb2.Installation) -> Installation:

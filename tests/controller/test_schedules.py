@@ -6,9 +6,9 @@ import pytest
 
 from support import simulated
 from swaptree._directing import policy
-from swaptree._directing.books import Books
-from swaptree._directing.briefs import Brief
-from swaptree._directing.promises import Schedule
+from swaptree._directing.deadlines import DeadlinePlanner
+from swaptree._directing.planning_requests import PlanningRequest
+from swaptree._directing.state import DirectorState
 
 COUNT, PARTS = int(os.environ.get("SWAPTREE_SCHEDULES", "300")), 4
 
@@ -33,15 +33,15 @@ def test_the_invariants_hold_under_every_schedule(part):
 
 def promises_first(brief, demands):
     running = policy.healthy(brief.world.network, demands, brief.running)
-    return [], Schedule(brief.planner, brief.world.network, running, brief.setup_s), demands
+    return [], DeadlinePlanner(brief.planner, brief.world.network, running, brief.setup_s), demands
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "fault", "cause"),
     [
         (policy, "_NO_WORSE", 1.05, "a further demand could be served for nothing"),
-        (Brief, "_beside_fixed", promises_first, "a fixed tree that fits is not running"),
-        (Books, "stop_failed", lambda *_: None, "a tree "),
+        (PlanningRequest, "_beside_fixed", promises_first, "a fixed tree that fits is not running"),
+        (DirectorState, "stop_failed", lambda *_: None, "a tree "),
     ],
 )
 def test_the_schedules_catch_a_fault_that_is_put_in(monkeypatch, owner, name, fault, cause):
@@ -54,7 +54,7 @@ def test_a_repair_waits_for_no_other_planning_and_leaves_the_other_trees_alone()
     service = simulated.Service("fair", False, False)
     for action in (("add", "AE", None, None), ("add", "CD", None, None), ("wait", 1.0)):
         service.act(*action)
-    before = {name: job.tree for name, job in service.view.jobs.items()}
+    before = {name: installation.tree for name, installation in service.view.installations.items()}
     for action in (
         ("plans", "late", 2),
         ("add", "DE", 3, 1e6),
@@ -64,7 +64,7 @@ def test_a_repair_waits_for_no_other_planning_and_leaves_the_other_trees_alone()
         service.act(*action)
     service.act("fault", "fail_link", "CD")
     service.act("wait", 0.2)
-    after = {name: job.tree for name, job in service.view.jobs.items()}
+    after = {name: installation.tree for name, installation in service.view.installations.items()}
     assert {tree.path for tree in after.values() if tree.demand == "d2"} == {("C", "B", "D")}
     assert all(after[name] == tree for name, tree in before.items() if tree.demand == "d1")
 

@@ -12,7 +12,7 @@ from ortools.linear_solver import pywraplp
 import swaptree
 from support.scenarios import SHARED, demand, links, random_design, random_document, waxman
 from support.testbed import run, run_json, save
-from swaptree_plugins._algorithms.programs.ceiling import Ceiling
+from swaptree_plugins._algorithms.programs.upper_bound import Ceiling
 from swaptree_plugins._algorithms.tuning import routing
 
 QUICK = {"effort": 0.1}

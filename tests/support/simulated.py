@@ -156,17 +156,19 @@ class Service:
             if crash:
                 raise Crash
         self.view, self.wake_s = self.director.view, effects.wake_s
-        for ask in effects.asks:
+        for ask in effects.tasks:
             trouble = self.troubles.pop() if self.troubles else None
             self.harmed_s = self.time_s + 8 if trouble else self.harmed_s
-            delay_s = 8.0 if trouble == "late" else 2.0 if ask.lane == "tune" else 0.05
+            delay_s = 8.0 if trouble == "late" else 2.0 if ask.kind == "tune" else 0.05
             answer = (None, "it gave up") if trouble == "failed" else (ask.work(),)
-            self.later(delay_s, m.Answered(ask.lane, *answer, seconds=0.05))
+            self.later(delay_s, m.Answered(ask.kind, *answer, seconds=0.05))
         for ticket, refusal in effects.replies:
             if (event := self.calls.pop(ticket, None)) and not refusal and event.demand:
                 self.acknowledged[event.demand.id] = event.demand
         ready = [
-            name for name in self.view.jobs if name not in self.view.starts and self.runs(name)
+            name
+            for name in self.view.installations
+            if name not in self.view.starts and self.runs(name)
         ]
         if ready and not isinstance(news, m.Accepted):
             self.later(0.01, m.Accepted(ready))
@@ -174,7 +176,7 @@ class Service:
             self.check_step(effects.record)
 
     def runs(self, tree):
-        return self.agents.issuperset(self.view.jobs[tree].tree.path)
+        return self.agents.issuperset(self.view.installations[tree].tree.path)
 
     def safely(self, work):
         try:
@@ -208,7 +210,10 @@ class Service:
         }
         self.report_s = self.time_s + (REPORT_S if owed or self.backlog else 3.0)
         for name, start_s in self.view.starts.items():
-            tree, (number, last_s) = self.view.jobs[name].tree, self.made.get(name, (0, start_s))
+            tree, (number, last_s) = (
+                self.view.installations[name].tree,
+                self.made.get(name, (0, start_s)),
+            )
             count = int((self.time_s - last_s) * tree.rate_hz)
             for extra in range(min(count, owed.get(tree.demand, 0) + 2) if self.runs(name) else 0):
                 number += 1
@@ -252,8 +257,10 @@ class Service:
                 if values[1]
                 else m.Detached(values[0], "died"),
             )
-        elif kind == "break" and self.view.jobs:
-            tree = list(self.view.jobs.values())[values[0] % len(self.view.jobs)].tree
+        elif kind == "break" and self.view.installations:
+            tree = list(self.view.installations.values())[
+                values[0] % len(self.view.installations)
+            ].tree
             self.step(m.Broke(tree.id, *tree.path[:2], "no answer"))
         elif kind == "apply":
             new = scenario(*values)
@@ -276,10 +283,12 @@ class Service:
             collections.Counter(),
             collections.Counter(),
         )
-        for job in view.jobs.values():
-            assert job.tree.demand in view.progress, "a tree has no demand"
+        for installation in view.installations.values():
+            assert installation.tree.demand in view.progress, "a tree has no demand"
             for ends, rate_hz in zip(
-                itertools.pairwise(job.tree.path), job.tree.attempt_rates_hz, strict=True
+                itertools.pairwise(installation.tree.path),
+                installation.tree.attempt_rates_hz,
+                strict=True,
             ):
                 assert ends[1] in network.neighbours(ends[0]), "a tree runs over no link"
                 assert tuple(sorted(ends)) not in situation.failed_links, (
@@ -293,7 +302,7 @@ class Service:
             most = situation.capacities.get(node, (None, network.memories(node)))[1]
             assert memories[node] <= most and attempts[node] < 50_000.1, "a node is overfilled"
         running = {name for (name,) in self.db.execute("SELECT id FROM trees WHERE NOT removed")}
-        assert running == view.jobs.keys(), "the file holds other trees"
+        assert running == view.installations.keys(), "the file holds other trees"
         counts = dict(
             self.db.execute(
                 "SELECT demand, count(*) FROM deliveries JOIN trees ON id = tree GROUP BY 1"
@@ -305,7 +314,7 @@ class Service:
             assert found.pairs == counts.get(name, 0) <= (asked.pairs or 1e99), "a count is wrong"
         assert sum(counts.values()) >= self.stored_pairs, "acknowledged pairs are lost"
         for each in record.marked:
-            if each.promised:
+            if each.admitted:
                 self.promised_s[each.demand.id] = self.time_s
         given_up = [each.demand.id for each in record.marked if each.missed and not each.refusal]
         for listed in record.listed:
@@ -322,21 +331,24 @@ class Service:
 
     def check_settled(self):
         view = self.view
-        network, trees = view.world.network, [job.tree for job in view.jobs.values()]
-        assert view.planned == view.heard and view.starts.keys() == view.jobs.keys(), (
-            "it has not settled"
+        network, trees = (
+            view.world.network,
+            [installation.tree for installation in view.installations.values()],
         )
+        assert (
+            view.planned_version == view.version and view.starts.keys() == view.installations.keys()
+        ), "it has not settled"
         installed = set()
         for event in store.read_events(self.db, 0, 10**9):
             installed = installed - set(event.removed) | {tree.id for tree in event.added}
-        assert installed == view.jobs.keys(), "the events tell of other trees"
+        assert installed == view.installations.keys(), "the events tell of other trees"
         for fixed in view.world.scenario.trees:
             if fixed.demand in view.progress and network.fits(fixed):
                 assert fixed.demand in {t.demand for t in trees}, (
                     "a fixed tree that fits is not running"
                 )
         first = {t.demand for t in view.planner.fixed} | {
-            n for n, p in view.progress.items() if p.promised
+            n for n, p in view.progress.items() if p.admitted
         }
         left, had = network.after(t for t in trees if t.demand in first), collections.Counter()
         for tree in trees:
@@ -354,8 +366,8 @@ class Service:
         for _ in range(int(SETTLING_S)):
             self.wait(1.0)
             retrying = self.director._agenda.due_s < math.inf  # After a plan that failed.
-            idle = not (self.queue or retrying) and self.view.planned == self.view.heard
-            if idle and not (self.view.world.barred or self.view.world.expected):
+            idle = not (self.queue or retrying) and self.view.planned_version == self.view.version
+            if idle and not (self.view.world.quarantined or self.view.world.expected):
                 return
 
 

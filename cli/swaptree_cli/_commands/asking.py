@@ -30,7 +30,7 @@ def budget(
 
     It plans, and then predicts the same trees with one hardware key perfect at a time.
     """
-    from swaptree._asking.budget import budget_of
+    from swaptree._studies.budget import budget_of
 
     output.spare(scenario, saved)
     _, plan = planned(scenario, planning, saved)
@@ -90,7 +90,7 @@ def needs(
 
     Each key improves by a factor, and the cost is their sum. The design is free.
     """
-    from swaptree._asking.needs import needs
+    from swaptree._studies.needs import needs
 
     _answer(scenario, output, search[0], lambda: needs(scenario, options=search[1], **asked))
 
@@ -115,6 +115,6 @@ def place(
     **asked: Any,
 ) -> None:
     """Find the best sites for repeaters. Light passes through the candidates that get none."""
-    from swaptree._asking.placing import place
+    from swaptree._studies.placement import place
 
     _answer(scenario, output, search[0], lambda: place(scenario, options=search[1], **asked))

@@ -11,14 +11,14 @@ import jinja2
 from markupsafe import Markup
 
 from swaptree import Budget, InputError, Needs, Placement, Plan, PlannedDemand, Run, figures
-from swaptree._asking.answers import UNPROVED, unit_of, verdict
-from swaptree._asking.budget import budget_of
 from swaptree._figures.answers import written
 from swaptree._figures.canvas import amount, plan_of, trees_of
 from swaptree._planning.fairness import share_of_ceiling
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater
+from swaptree._studies.answers import UNPROVED, unit_of, verdict
+from swaptree._studies.budget import budget_of
 
 Result = Plan | Run | Budget | Needs | Placement
 
@@ -58,7 +58,9 @@ def write_report(shown: Result, path: Path) -> None:
         figures.every(result if isinstance(shown, Budget) else shown, MAX_TREES),
         ((f"budget-{demand.id}", figures.budget(budget, demand.id)) for demand in budgeted),
     )
-    jobs = (installation(plan.scenario.network, tree) for tree in trees_of(result)[:MAX_TREES])
+    installations = (
+        installation_of(plan.scenario.network, tree) for tree in trees_of(result)[:MAX_TREES]
+    )
     page = environment.from_string(template).render(
         title=Path(plan.scenario.name).name,
         result=result,
@@ -72,7 +74,10 @@ def write_report(shown: Result, path: Path) -> None:
         network=plan.scenario.network,
         repeaters=sum(map(is_repeater, plan.scenario.network.nodes)),
         trees=trees_of(result),
-        legends=dict.fromkeys(rules_of(job.tree).picture(job).legend for job in jobs),
+        legends=dict.fromkeys(
+            rules_of(installation.tree).picture(installation).legend
+            for installation in installations
+        ),
         outcomes={tree.id: tree for tree in run.trees} if run else {},
         figures={name: _inline(figure, index) for index, (name, figure) in enumerate(drawn)},
     )

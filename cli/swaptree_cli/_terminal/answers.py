@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from swaptree._asking.answers import UNPROVED, Needs, Placement, unit_of, verdict
-from swaptree._asking.improving import forms
+from swaptree._studies.answers import UNPROVED, Needs, Placement, unit_of, verdict
+from swaptree._studies.improvements import forms
 from swaptree_cli._terminal.tables import fidelity, figure, table
 
 if TYPE_CHECKING:

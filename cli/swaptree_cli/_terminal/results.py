@@ -9,14 +9,14 @@ from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree as Drawing
 
-from swaptree._asking.answers import Needs, Placement
-from swaptree._asking.budget import Budget
 from swaptree._model.records import FAIR
 from swaptree._model.tree import Tree
 from swaptree._planning.fairness import share_of_ceiling
 from swaptree._planning.plans import Plan, PlannedDemand
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
+from swaptree._studies.answers import Needs, Placement
+from swaptree._studies.budget import Budget
 from swaptree_cli._terminal.answers import show_answer, show_budget
 from swaptree_cli._terminal.tables import console, fidelity, figure, table
 
@@ -131,7 +131,7 @@ def _drawing(network: Network, tree: Tree) -> Drawing:
     order = f", {tree.order} first" if tree.order else ""
     top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}{order}"))
     drawn, links = {-1: top}, network.links_on(tree.path)
-    for index, vertex in enumerate(rules_of(tree).picture(installation(network, tree)).boxes):
+    for index, vertex in enumerate(rules_of(tree).picture(installation_of(network, tree)).boxes):
         if vertex.middle >= 0:
             label = f"swap at {tree.path[vertex.middle]}"
         elif vertex.last - vertex.first > 1:

@@ -69,7 +69,7 @@ class Fleet:
         self._listener, self._network = listener, network
         self._run, self._backend, self._silence_s = run, backend, silence_s
         self.by_node: dict[str, Session] = {}
-        self.jobs: dict[str, Installation] = {}
+        self.installations: dict[str, Installation] = {}
         self.starts: dict[str, float] = {}
         self.retired: frozenset[str] = frozenset()  # Former nodes, which agents may still offer.
         self.changes = Changes()
@@ -91,52 +91,62 @@ class Fleet:
     def change(
         self,
         removed: Iterable[str] = (),
-        jobs: Iterable[Installation] = (),
+        installations: Iterable[Installation] = (),
         network: Network | None = None,
     ) -> None:
         """Stop trees, add or update others, and give the nodes the capacities of `network`."""
         touched = [node for name in removed for node in self._forget(name)]
-        for job in jobs:
-            self.jobs[job.tree.id] = job
-            self._encoded[job.tree.id] = _wire.installation_to(job)
-            touched += job.tree.path
+        for installation in installations:
+            self.installations[installation.tree.id] = installation
+            self._encoded[installation.tree.id] = _wire.installation_to(installation)
+            touched += installation.tree.path
         if network is not None:
             touched += [n for n in self.by_node if _has(network, n) != _has(self._network, n)]
             self._network = network
         self._touch(touched)
 
     def hold(
-        self, jobs: Mapping[str, Installation], starts: Mapping[str, float], network: Network
+        self,
+        installations: Mapping[str, Installation],
+        starts: Mapping[str, float],
+        network: Network,
     ) -> None:
         """Have the agents hold just these trees. None of the three is ever changed in place."""
-        if jobs is not self._held[0] or network is not self._network:
-            removed = [name for name in self.jobs if name not in jobs]
-            changed = [job for name, job in jobs.items() if self.jobs.get(name) != job]
+        if installations is not self._held[0] or network is not self._network:
+            removed = [name for name in self.installations if name not in installations]
+            changed = [
+                installation
+                for name, installation in installations.items()
+                if self.installations.get(name) != installation
+            ]
             self.change(removed, changed, None if network is self._network else network)
         if starts is not self._held[1]:
             self.start(
                 {name: start_s for name, start_s in starts.items() if name not in self.starts}
             )
-        self._held = jobs, starts
+        self._held = installations, starts
 
     def _forget(self, name: str) -> tuple[str, ...]:
         self.starts.pop(name, None)
         del self._encoded[name]
-        return self.jobs.pop(name).tree.path
+        return self.installations.pop(name).tree.path
 
     def ready(self) -> list[str]:
         """The trees that have not started, and that all their nodes have accepted."""
         return [
             name
-            for name, job in self.jobs.items()
+            for name, installation in self.installations.items()
             if name not in self.starts
-            and all(n in self.by_node and name in self.by_node[n].accepted for n in job.tree.path)
+            and all(
+                n in self.by_node and name in self.by_node[n].accepted
+                for n in installation.tree.path
+            )
         ]
 
     def start(self, starts: Mapping[str, float]) -> None:
-        starts = {name: start_s for name, start_s in starts.items() if name in self.jobs}
+        starts = {name: start_s for name, start_s in starts.items() if name in self.installations}
         self.starts |= starts
-        self._touch(node for name in starts for node in self.jobs[name].tree.path)
+        self._touch(node for name in starts for node in self.installations[name].tree.path)
 
     def _touch(self, nodes: Iterable[str]) -> None:
         self._generation += 1
@@ -154,7 +164,7 @@ class Fleet:
 
     def counts(self) -> dict[str, Counts]:
         """Each tree's latest totals, over all its agents."""
-        totals = {name: Counts(name) for name in self.jobs}
+        totals = {name: Counts(name) for name in self.installations}
         for session in self.sessions:
             for name in session.counts.keys() & totals.keys():
                 totals[name] = totals[name].plus(session.counts[name])
@@ -168,15 +178,15 @@ class Fleet:
             attempts_hz, memories = _has(self._network, node)
             desired.capacities.add(node=node, attempt_rate_hz=attempts_hz, memories=memories)
         peers: dict[Session, dict[str, None]] = {}
-        for name, job in self.jobs.items():
-            holders = [self.by_node.get(node) for node in job.tree.path]
+        for name, installation in self.installations.items():
+            holders = [self.by_node.get(node) for node in installation.tree.path]
             # Accepting a tree means knowing where all its nodes are.
             if session not in holders or (None in holders and name not in self.starts):
                 continue
             desired.installations.append(self._encoded[name])
             if name in self.starts:
                 desired.installations[-1].start_s = self.starts[name]
-            for node, holder in zip(job.tree.path, holders, strict=True):
+            for node, holder in zip(installation.tree.path, holders, strict=True):
                 if holder and holder is not session:
                     peers.setdefault(holder, {})[node] = None
         for peer, nodes in peers.items():
@@ -240,15 +250,15 @@ class Fleet:
             host, _ = _transport.split(urllib.parse.unquote(context.peer()).partition(":")[2])
         session = Session(limits, hello.incarnation, _transport.joined(host, port), group)
         self.by_node |= dict.fromkeys(limits, session)
-        paths = (job.tree.path for job in self.jobs.values())
+        paths = (installation.tree.path for installation in self.installations.values())
         self._touch(node for path in paths if not limits.keys().isdisjoint(path) for node in path)
         self._listener.attached(session)
         return session
 
     async def _hear(self, session: Session, request: agent_pb2.AttachRequest) -> None:
         def holds(tree: str) -> bool:
-            return tree in self.jobs and not session.limits.keys().isdisjoint(
-                self.jobs[tree].tree.path
+            return tree in self.installations and not session.limits.keys().isdisjoint(
+                self.installations[tree].tree.path
             )
 
         if request.HasField("status"):

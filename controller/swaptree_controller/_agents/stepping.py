@@ -59,7 +59,10 @@ class Stepper:
         await self._until(lambda: all(session.stepped == self._steps for session in sessions))
 
     async def _settle(self, horizon_s: float) -> None:
-        await self._step((job.tree.source for job in self.fleet.jobs.values()), horizon_s)
+        await self._step(
+            (installation.tree.source for installation in self.fleet.installations.values()),
+            horizon_s,
+        )
 
     async def change(
         self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
@@ -70,9 +73,9 @@ class Stepper:
         await self._settle(time_s)
 
     async def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
-        job = self.fleet.jobs[tree]
-        successes = (*job.successes[:link], success, *job.successes[link + 1 :])
-        self.fleet.change(jobs=[replace(job, successes=successes)])
+        installation = self.fleet.installations[tree]
+        successes = (*installation.successes[:link], success, *installation.successes[link + 1 :])
+        self.fleet.change(installations=[replace(installation, successes=successes)])
         await self._settle(time_s)
 
     async def advance(self, horizon_s: float) -> list[Delivered]:
@@ -81,6 +84,10 @@ class Stepper:
         return deliveries
 
     async def counts(self, time_s: float) -> dict[str, Counts]:
-        nodes = (node for job in self.fleet.jobs.values() for node in job.tree.path)
+        nodes = (
+            node
+            for installation in self.fleet.installations.values()
+            for node in installation.tree.path
+        )
         await self._step(nodes, time_s, counts=True)
         return self.fleet.counts()

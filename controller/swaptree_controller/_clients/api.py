@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import grpc
 
-from swaptree._directing.briefs import explained
 from swaptree._directing.messages import Request
+from swaptree._directing.planning_requests import explained
 from swaptree._directing.progress import Progress
 from swaptree._errors import InputError, unknown
 from swaptree._model.records import Demand, Event, link_key
@@ -151,9 +151,13 @@ class Api:
     async def _change(self, change: Awaitable[Result]) -> Result:
         """A client that hangs up must not leave a change half made."""
         result = await asyncio.shield(change)
-        heard = self._controller.view.heard
-        await self._fleet.changes.until(lambda: self._controller.view.planned >= heard, _PLANNED_S)
-        await self._fleet.changes.until(lambda: len(self._fleet.starts) == len(self._fleet.jobs), 1)
+        version = self._controller.view.version
+        await self._fleet.changes.until(
+            lambda: self._controller.view.planned_version >= version, _PLANNED_S
+        )
+        await self._fleet.changes.until(
+            lambda: len(self._fleet.starts) == len(self._fleet.installations), 1
+        )
         return result
 
     async def AddDemand(self, request: Any, context: Context) -> api.AddDemandResponse:
@@ -250,7 +254,7 @@ class Api:
         return await asyncio.shield(counted())
 
     async def ListTrees(self, request: Any, context: Context) -> api.ListTreesResponse:
-        trees = {int(name[1:]): self._fleet.jobs[name].tree for name in self._fleet.starts}
+        trees = {int(name[1:]): self._fleet.installations[name].tree for name in self._fleet.starts}
         page, token = _page(request, trees)
         return api.ListTreesResponse(trees=map(_wire.tree_to, page), next_page_token=token)
 

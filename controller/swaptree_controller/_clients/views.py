@@ -26,8 +26,8 @@ def demand_view(progress: Progress, planned: PlannedDemand | None) -> api.Demand
 def predictions(view: View) -> dict[str, tuple[float, float]]:
     """Each demand's best known rate, and that rate times its fidelity."""
     found: dict[str, tuple[float, float]] = {}
-    for name, job in view.jobs.items():
-        tree = view.sampled.get(name, job.tree)
+    for name, installation in view.installations.items():
+        tree = view.sampled.get(name, installation.tree)
         rate_hz = tree.rate_hz if tree.sampled_rate_hz is None else tree.sampled_rate_hz
         total_hz, weighted = found.get(tree.demand, (0.0, 0.0))
         found[tree.demand] = (total_hz + rate_hz, weighted + rate_hz * tree.fidelity)

@@ -9,7 +9,7 @@ from sqlite3 import Connection
 from typing import Any
 
 from swaptree._directing.messages import Record, Stored
-from swaptree._directing.world import State
+from swaptree._directing.world import NetworkState
 from swaptree._errors import InputError
 from swaptree._scenario.loading import load_quietly
 from swaptree._scenario.scenario import Scenario
@@ -70,7 +70,7 @@ def opened(db: Connection, scenario: Scenario, seed: int | None) -> tuple[Stored
         seed = secrets.randbelow(2**31) if seed is None else seed
         facts = {"scenario": document, "run": uuid.uuid4().hex, "seed": seed}
         facts |= {"clock": (0, 0, 0), "connected": []}
-        store.write(db, Record(State(), added=list(scenario.demands), facts=facts))
+        store.write(db, Record(NetworkState(), added=list(scenario.demands), facts=facts))
     _check(facts, scenario, document)
     stored, applied = facts.pop("scenario"), facts.pop("applied", None)
     if not (other := _differences(stored, document)):

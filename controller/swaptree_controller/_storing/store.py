@@ -7,7 +7,7 @@ from typing import Any
 
 from swaptree._directing.messages import Record, Replan, Stored
 from swaptree._directing.progress import Progress
-from swaptree._directing.world import Situation, State
+from swaptree._directing.world import NetworkState, Situation
 from swaptree._model.records import Demand
 from swaptree._planning.plans import plain
 from swaptree._scenario.scenario import Scenario
@@ -40,7 +40,7 @@ def read_stored(db: Connection, scenario: Scenario) -> Stored:
         {name: (attempts_hz, memories) for name, attempts_hz, memories in saved["capacities"]},
         {(a, b): success for a, b, success in saved["measured"]},
     )
-    state = State(situation, {(a, b): p for a, b, p in saved["degraded"]}, saved["scripted"])
+    state = NetworkState(situation, {(a, b): p for a, b, p in saved["degraded"]}, saved["scripted"])
     live = _progress(db, "NOT removed AND done_s IS NULL AND refusal IS NULL ORDER BY rowid")
     rows = db.execute("SELECT json, start_s FROM trees WHERE NOT removed ORDER BY rowid")
     trees = [(_wire.tree_from(_wire.tree_message(json.loads(text))), s) for text, s in rows]
@@ -74,7 +74,7 @@ def write(db: Connection, record: Record) -> None:
         db.execute("DELETE FROM requests WHERE rowid <= ?", (oldest,))
 
 
-def _write_state(db: Connection, state: State) -> None:
+def _write_state(db: Connection, state: NetworkState) -> None:
     situation = state.situation
     write_facts(
         db,

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from swaptree._directing import messages as m
-from swaptree._directing.agenda import Agenda
-from swaptree._directing.books import Books
 from swaptree._directing.monitor import describe_measurement
 from swaptree._directing.progress import Progress
-from swaptree._directing.suspicion import Suspicion
-from swaptree._directing.world import State, describe, some
+from swaptree._directing.quarantine import Quarantine
+from swaptree._directing.replanning import ReplanningSchedule
+from swaptree._directing.state import DirectorState
+from swaptree._directing.world import NetworkState, describe, some
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Event
 from swaptree._planning.planner import Planner
-from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.installation import Installation, installation_of
 from swaptree._scenario.scenario import Scenario
 
 _GATHER_S = 0.02  # Changes that come together are planned together.
@@ -31,8 +31,11 @@ class Director:
     def __init__(
         self, stored: m.Stored, planner: Planner, backend: str, seed: int, silence_s: float = 0.0
     ) -> None:
-        self._books = Books(stored, seed)
-        self._agenda, self._suspicion = Agenda(self._books, planner, backend), Suspicion()
+        self._books = DirectorState(stored, seed)
+        self._agenda, self._suspicion = (
+            ReplanningSchedule(self._books, planner, backend),
+            Quarantine(),
+        )
         self._complaints: set[tuple[str, str]] = set()
         self._silence_s, self._grace_s, self._quiet_s = silence_s, -math.inf, -math.inf
         self._gathered_s = math.inf
@@ -41,7 +44,14 @@ class Director:
     def view(self) -> m.View:
         books, agenda = self._books, self._agenda
         return m.View(
-            *(books.world, agenda.planner, books.progress, books.jobs, books.starts, books.network),
+            *(
+                books.world,
+                agenda.planner,
+                books.progress,
+                books.installations,
+                books.starts,
+                books.network,
+            ),
             *(agenda.outlook, agenda.sampled, agenda.planning_s, agenda.heard, agenda.planned),
         )
 
@@ -82,7 +92,7 @@ class Director:
 
     def _started(self) -> None:
         self._grace_s = self._quiet_s = self._books.now.wall_s + self._silence_s
-        for name in self._books.jobs:
+        for name in self._books.installations:
             self._books.monitor.resume(name)
         self._books.stop_unfitting()
         self._agenda.because("the controller started")
@@ -110,7 +120,7 @@ class Director:
                 yield self._quiet_s
             if each.undecided and not self._agenda.deciding and self._decidable(each.demand):
                 yield wall_s
-            if each.promised and speed:
+            if each.admitted and speed:
                 yield wall_s + max(each.promise(model_s).within_s / speed, _POLL_S)
 
     def _tick(self, lag_s: float) -> None:
@@ -124,7 +134,7 @@ class Director:
             except InputError as error:  # A network has been applied since the event was written.
                 books.log(logging.WARNING, "event skipped", at_s=event.at_s, cause=str(error))
         for node in self._suspicion.release(wall_s):
-            books.world = replace(books.world, barred=self._suspicion.barred)
+            books.world = replace(books.world, quarantined=self._suspicion.quarantined)
             self._agenda.because(f"node {node} is tried again", risky=True)
         if (expected := books.world.expected) and wall_s >= self._grace_s:
             books.world = replace(books.world, expected=frozenset())
@@ -132,7 +142,7 @@ class Director:
         for each in (
             books.progress.values() if wall_s >= self._grace_s or books.world.complete else ()
         ):
-            if each.promised and each.promise(model_s - lag_s).within_s <= 0:
+            if each.admitted and each.promise(model_s - lag_s).within_s <= 0:
                 self._mark(replace(each, overdue=True))
         self._ask()
 
@@ -140,7 +150,7 @@ class Director:
         books, attached = self._books, self._books.world.attached or {}
         complaints, self._complaints = (c for c in self._complaints if c[0] in attached), set()
         for node in self._suspicion.strike(complaints, books.now.wall_s):
-            books.world = replace(books.world, barred=self._suspicion.barred)
+            books.world = replace(books.world, quarantined=self._suspicion.quarantined)
             self._failed(f"node {node} is left out for a while")
         undecided = (each.demand for each in books.progress.values() if each.undecided)
         self._agenda.ask(next(filter(self._decidable, undecided), None))
@@ -171,7 +181,7 @@ class Director:
             if each.finished:
                 self._mark(each)
 
-    def _set(self, state: State) -> None:
+    def _set(self, state: NetworkState) -> None:
         books, before = self._books, self._books.world.state
         books.world, books.out.record.state = replace(books.world, state=state), state
         news = before.situation.measured.items() ^ state.situation.measured.items()
@@ -220,7 +230,13 @@ class Director:
                     "demand first"
                 )
         new = replace(news.scenario, name=old.name, options=old.options, events=old.events)
-        books.stop([name for name, job in books.jobs.items() if _touched(job, old, new)])
+        books.stop(
+            [
+                name
+                for name, installation in books.installations.items()
+                if _touched(installation, old, new)
+            ]
+        )
         state = books.world.state.carried(old.network, new.network)
         books.world, record = replace(books.world, scenario=new, state=state), books.out.record
         record.state, record.applied = state, news.scenario
@@ -240,7 +256,10 @@ class Director:
         self._suspicion.clear(nodes)
         attached = {**(world.attached or {}), **news.limits}
         books.world = replace(
-            world, attached=attached, expected=world.expected - nodes, barred=self._suspicion.barred
+            world,
+            attached=attached,
+            expected=world.expected - nodes,
+            quarantined=self._suspicion.quarantined,
         )
         if limited := any(limit != (None, None) for limit in news.limits.values()):
             books.stop_unfitting()
@@ -249,8 +268,8 @@ class Director:
 
     def _broke(self, news: m.Broke) -> None:
         books = self._books
-        if job := books.jobs.get(news.tree):
-            if news.accused in job.tree.path:
+        if installation := books.installations.get(news.tree):
+            if news.accused in installation.tree.path:
                 self._complaints.add((news.accused, news.accuser))
             books.stop([news.tree], broken=True)
             books.log(logging.WARNING, "tree broke", tree=news.tree, cause=news.why)
@@ -262,7 +281,11 @@ class Director:
 
     def _counted(self, news: m.Counted) -> None:
         books, state = self._books, self._books.world.state
-        reports = [(books.jobs[c.tree].tree, c.links) for c in news.counts if c.tree in books.jobs]
+        reports = [
+            (books.installations[c.tree].tree, c.links)
+            for c in news.counts
+            if c.tree in books.installations
+        ]
         if changed := books.monitor.observe(books.network, reports):
             for key, success in changed.items():
                 self._agenda.because(describe_measurement(books.network, key, success), risky=True)
@@ -270,11 +293,11 @@ class Director:
             self._set(replace(state, situation=replace(state.situation, measured=measured)))
 
 
-def _touched(job: Installation, old: Scenario, new: Scenario) -> bool:
-    tree = job.tree
+def _touched(installation: Installation, old: Scenario, new: Scenario) -> bool:
+    tree = installation.tree
     fixed = ([t for t in scenario.trees if t.demand == tree.demand] for scenario in (old, new))
     try:
-        same = installation(old.network, tree) == installation(new.network, tree)
+        same = installation_of(old.network, tree) == installation_of(new.network, tree)
     except InputError:  # A node or link of it is gone.
         return True
     return not same or next(fixed) != next(fixed)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from swaptree._directing.progress import Progress
-from swaptree._directing.world import Limit, State, World
+from swaptree._directing.world import Limit, NetworkState, World
 from swaptree._model.records import Demand, Event
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network
@@ -41,7 +41,7 @@ class Stored(NamedTuple):
     """
 
     scenario: Scenario
-    state: State
+    state: NetworkState
     progress: Sequence[Progress]
     trees: Sequence[tuple[Tree, float | None]]
     last_tree: int
@@ -60,10 +60,10 @@ class Replan:
     rate_hz: float
 
 
-class Ask(NamedTuple):
+class PlanningTask(NamedTuple):
     """Planning for the driver to do, on any thread. Each lane has at most one under way."""
 
-    lane: Lane
+    kind: Lane
     work: Callable[[], Any]
 
 
@@ -135,7 +135,7 @@ class Applied(NamedTuple):
 class Answered(NamedTuple):
     """The work of a lane gave `result` after this much wall time, unless it failed with `error`."""
 
-    lane: Lane
+    kind: Lane
     result: Any
     error: str | None = None
     seconds: float = 0.0
@@ -171,7 +171,7 @@ class Listed(NamedTuple):
 class Record:
     """One transaction. `marked` are the demands that have finished, or whose deadline has news."""
 
-    state: State | None = None
+    state: NetworkState | None = None
     applied: Scenario | None = None
     added: list[Demand] = field(default_factory=list)
     marked: list[Progress] = field(default_factory=list)
@@ -185,7 +185,7 @@ class Record:
 
 @dataclass(frozen=True, slots=True)
 class View:
-    """All that may be shown. Agents should hold `jobs`, on nodes with the capacities of `network`.
+    """All that may be shown. Agents should hold `installations` on `network`.
 
     Of the changes that it has `heard` of, the first `planned` are in the plan and the `outlook`.
     """
@@ -193,14 +193,14 @@ class View:
     world: World
     planner: Planner
     progress: Mapping[str, Progress]
-    jobs: Mapping[str, Installation]
+    installations: Mapping[str, Installation]
     starts: Mapping[str, float]
     network: Network
     outlook: Mapping[str, PlannedDemand]
     sampled: Mapping[str, Tree]
     planning_s: float
-    heard: int
-    planned: int
+    version: int
+    planned_version: int
 
     @property
     def demands(self) -> list[Demand]:
@@ -216,7 +216,7 @@ class Effects:
     """
 
     record: Record = field(default_factory=Record)
-    asks: list[Ask] = field(default_factory=list)
+    tasks: list[PlanningTask] = field(default_factory=list)
     replies: list[tuple[Hashable, str | None]] = field(default_factory=list)
     logs: list[tuple[int, str, dict[str, Any]]] = field(default_factory=list)
     wake_s: float = math.inf

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from swaptree._directing.promises import Promise
+from swaptree._directing.deadlines import Reservation
 from swaptree._model.records import Demand
 
 
@@ -29,7 +29,7 @@ class Progress:
         return self.demand.deadline_s is not None and self.due_s is None and not self.finished
 
     @property
-    def promised(self) -> bool:
+    def admitted(self) -> bool:
         return self.due_s is not None and not (self.finished or self.overdue)
 
     @property
@@ -43,10 +43,10 @@ class Progress:
             return "missed"
         return "done" if self.finished else "running" if has_tree else "waiting"
 
-    def promise(self, now_s: float) -> Promise:
+    def promise(self, now_s: float) -> Reservation:
         """What it is still owed, or would be if its deadline were promised now."""
         within_s = self.demand.deadline_s if self.due_s is None else self.due_s - now_s
-        return Promise(self.demand, (self.demand.pairs or 0) - self.pairs, within_s or 0.0)
+        return Reservation(self.demand, (self.demand.pairs or 0) - self.pairs, within_s or 0.0)
 
     def describe(self) -> str:
         """Its latest turn, as the reason for a re-plan."""

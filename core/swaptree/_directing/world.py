@@ -94,7 +94,7 @@ def describe(event: Event) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class State:
+class NetworkState:
     """What is stored of it. `degraded` is the physical truth, which planning never sees.
 
     `scripted` counts the scenario's events that have happened.
@@ -104,12 +104,12 @@ class State:
     degraded: Mapping[LinkKey, float] = field(default_factory=dict)
     scripted: int = 0
 
-    def after(self, event: Event, network: Network) -> "State":
+    def after(self, event: Event, network: Network) -> "NetworkState":
         degraded = dict(self.degraded)
         _degrade(network, degraded, event)
         return replace(self, situation=self.situation.after(event), degraded=degraded)
 
-    def carried(self, old: Network, new: Network) -> "State":
+    def carried(self, old: Network, new: Network) -> "NetworkState":
         """Failures stay while their node or link does, and figures until a network gives others."""
 
         def link(network: Network, key: LinkKey) -> Link | None:
@@ -140,21 +140,21 @@ class State:
 class World:
     """`attached` holds the nodes that have an agent, or is None where none is needed.
 
-    After a restart, the `expected` nodes get time to come back. `barred` ones are left out.
+    After a restart, the `expected` nodes get time to come back. `quarantined` ones are left out.
     """
 
     scenario: Scenario
-    state: State
+    state: NetworkState
     attached: Mapping[str, Limit] | None = None
     expected: frozenset[str] = frozenset()
-    barred: frozenset[str] = frozenset()
+    quarantined: frozenset[str] = frozenset()
 
     def lacks(self, node: str) -> bool:
         """Whether it is left out for want of a working agent."""
         absent = (
             self.attached is not None and node not in self.attached and node not in self.expected
         )
-        return absent or node in self.barred
+        return absent or node in self.quarantined
 
     @property
     def complete(self) -> bool:
@@ -164,9 +164,12 @@ class World:
     def missing(self) -> dict[str, str]:
         """The nodes that it lacks, each with the cause."""
         lacking = sorted(
-            filter(self.lacks, self.scenario.network.nodes), key=lambda n: (n not in self.barred, n)
+            filter(self.lacks, self.scenario.network.nodes),
+            key=lambda n: (n not in self.quarantined, n),
         )
-        return {n: _UNREACHABLE if n in self.barred else "has no agent: start one" for n in lacking}
+        return {
+            n: _UNREACHABLE if n in self.quarantined else "has no agent: start one" for n in lacking
+        }
 
     @functools.cached_property
     def network(self) -> Network:

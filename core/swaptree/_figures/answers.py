@@ -2,9 +2,9 @@
 
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from swaptree._asking.answers import Needs, Placement, unit_of
 from swaptree._figures import bars
 from swaptree._figures.canvas import COLOURS, FAINT, INK, MUTED, WIDTH_PT, Figure, amount
+from swaptree._studies.answers import Needs, Placement, unit_of
 
 
 def written(value: float | None) -> str:

@@ -1,8 +1,8 @@
 """A bar chart of what a demand would gain if each imperfection went."""
 
-from swaptree._asking.budget import DemandBudget
 from swaptree._figures import bars
 from swaptree._figures.canvas import COLOURS, Figure, amount, short
+from swaptree._studies.budget import DemandBudget
 
 
 def draw(demand: DemandBudget) -> Figure:

@@ -8,7 +8,7 @@ from swaptree._figures import canvas
 from swaptree._figures.canvas import FAINT, INK, MUTED, WIDTH_PT, Figure, Look, amount, width_of
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.rules import Box
 from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater
@@ -19,7 +19,7 @@ _SLANT = 0.7072  # The sine of the 45 degrees at which crowded names are written
 
 
 def draw(network: Network, tree: Tree, look: Look) -> Figure:
-    picture, count = rules_of(tree).picture(installation(network, tree)), len(tree.leaf_depths)
+    picture, count = rules_of(tree).picture(installation_of(network, tree)), len(tree.leaf_depths)
     shape = picture.boxes
     texts = [
         f"{amount(box.rate_hz)}{' pairs/s' * (box.parent < 0)}\n{box.mark}".strip() for box in shape

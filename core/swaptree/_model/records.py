@@ -6,7 +6,7 @@ from typing import Literal
 
 from swaptree._model.heralds import Optics, herald
 
-Objective = Literal["total", "fair", "key", "fair-key"]
+ObjectiveName = Literal["total", "fair", "key", "fair-key"]
 FAIR, KEYED = ("fair", "fair-key"), ("key", "fair-key")
 
 

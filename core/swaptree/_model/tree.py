@@ -122,7 +122,7 @@ def key_rate_hz(trees: Sequence[Tree]) -> float:
     return rate_hz * max(secret_fraction(bit, phase), 0.0)
 
 
-def with_figures(
+def with_predictions(
     tree: Tree, rate_hz: float, age_s: float, zz: float, xx: float, fidelity: float
 ) -> Tree:
     """The tree with its predictions. `zz` and `xx` are the mean correlations of its pairs."""

@@ -8,8 +8,8 @@ from typing import Any
 from swaptree._errors import InputError, unknown
 from swaptree._model.heralds import MOST_BRIGHT
 from swaptree._model.tree import Tree, vertices
-from swaptree._protocols.installation import installation
-from swaptree._protocols.room import Room
+from swaptree._protocols.installation import installation_of
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import PROTOCOL_FIELDS
 from swaptree._protocols.table import PROTOCOLS, rules_of
 
@@ -17,7 +17,7 @@ SLACK = 1 + 1e-7  # Room for rounding, in every comparison with a limit.
 SLOWNESS = frozenset(("max_age_s", "min_rate_hz"))  # The problems that a faster tree may not have.
 
 
-def malformed(network: Room, tree: Tree) -> str | None:
+def malformed(network: ResidualNetwork, tree: Tree) -> str | None:
     """Why this is not a tree on this network at all, or None."""
     links = len(tree.path) - 1
     if links < 1:
@@ -64,7 +64,7 @@ def malformed_optics(tree: Tree) -> str | None:
     return None
 
 
-def problems(network: Room, tree: Tree) -> dict[str, str]:
+def problems(network: ResidualNetwork, tree: Tree) -> dict[str, str]:
     """What keeps `tree` from being installed on what `network` has left, by kind."""
     if fault := malformed(network, tree):
         return {"form": fault}
@@ -72,8 +72,8 @@ def problems(network: Room, tree: Tree) -> dict[str, str]:
     if rules.is_sampled(tree) and "memories" in found:
         return found  # The estimate takes time in proportion to the buffers.
     limits, links = network.limits, len(tree.path) - 1
-    job = installation(network, tree)
-    rate_hz, age_s = rules.estimate(job)
+    installation = installation_of(network, tree)
+    rate_hz, age_s = rules.estimate(installation)
     if links > limits.max_links:
         found["max_links"] = f"it has {links} links, and limits.max_links is {limits.max_links}"
     if age_s > limits.max_age_s * SLACK:
@@ -87,14 +87,17 @@ def problems(network: Room, tree: Tree) -> dict[str, str]:
             f"it gives {rate_hz:.3g} pairs a second, and limits.min_rate_hz is "
             f"{limits.min_rate_hz:g}"
         )
-    if not rules.is_sampled(tree) and tree.rate_hz > (rate_hz := rules.most_rate_hz(job)) * SLACK:
+    if (
+        not rules.is_sampled(tree)
+        and tree.rate_hz > (rate_hz := rules.most_rate_hz(installation)) * SLACK
+    ):
         found["claim"] = (
             f"it claims {tree.rate_hz:.6g} pairs a second, and its attempts give {rate_hz:.6g}"
         )
     return found
 
 
-def shortages(network: Room, tree: Tree) -> dict[str, str]:
+def shortages(network: ResidualNetwork, tree: Tree) -> dict[str, str]:
     """Where a well-formed tree takes more attempts, memories or lanes than there are."""
     found: dict[str, str] = {}
     attempts = rules_of(tree).attempts(tree, network.loads_on(tree.path))
@@ -122,7 +125,7 @@ def shortages(network: Room, tree: Tree) -> dict[str, str]:
     return found
 
 
-def _short_of_attempts(network: Room, tree: Tree, name: str, taken_hz: float) -> str:
+def _short_of_attempts(network: ResidualNetwork, tree: Tree, name: str, taken_hz: float) -> str:
     unloaded = rules_of(tree).attempts(tree, [(1.0, 1.0)] * len(tree.leaf_depths))
     made_hz, left_hz = unloaded[tree.path.index(name)], network.attempt_rate_hz(name)
     needs = f"it needs {made_hz:.6g} attempts a second at {name!r}"
@@ -157,13 +160,13 @@ def frozen(tree: Tree) -> Tree:
     )
 
 
-def assessed(network: Room, tree: Tree) -> Tree:
+def assessed(network: ResidualNetwork, tree: Tree) -> Tree:
     """The tree with its predictions worked out again, unless it could not even be run."""
     if malformed(network, tree) or (rules_of(tree).is_sampled(tree) and shortages(network, tree)):
         return tree
     return predicted(network, tree)
 
 
-def predicted(network: Room, tree: Tree) -> Tree:
+def predicted(network: ResidualNetwork, tree: Tree) -> Tree:
     """A well-formed tree with its predictions, whether or not it fits."""
-    return rules_of(tree).assessed(installation(network, tree))
+    return rules_of(tree).assessed(installation_of(network, tree))

@@ -14,10 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swaptree._errors import InputError, unknown
-from swaptree._model.records import Demand, Hardware, Limits, Link, Node, Objective, attempt_load
+from swaptree._model.records import (
+    Demand,
+    Hardware,
+    Limits,
+    Link,
+    Node,
+    ObjectiveName,
+    attempt_load,
+)
 from swaptree._model.tree import Order, PlannedProtocol, Tree, outline
 from swaptree._network import check
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import PROTOCOLS, rules_of
 from swaptree._protocols.trees import building, formulas
 from swaptree._protocols.waitless.rules import waitless_tree
@@ -267,15 +275,19 @@ class Network:
             raise InputError(fault)
         if pairs is not None and pairs < 1:
             raise InputError(f"pairs: must be at least 1, not {pairs}")
-        job, rules = installation(self, check.frozen(tree)), rules_of(tree)
-        return rules.assessed(job) if pairs is None else rules.sampled(job, pairs, seed)
+        installation, rules = installation_of(self, check.frozen(tree)), rules_of(tree)
+        return (
+            rules.assessed(installation)
+            if pairs is None
+            else rules.sampled(installation, pairs, seed)
+        )
 
     def adopt(
         self,
         protocol: PlannedProtocol,
         demands: Sequence[Demand],
         trees: Sequence[Tree],
-        objective: Objective = "total",
+        objective: ObjectiveName = "total",
     ) -> list[Tree]:
         """What the flag `--protocol` makes of these waiting trees, which serve these demands."""
         if protocol not in PROTOCOLS:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from swaptree._model.records import KEYED
 from swaptree._model.tree import Tree, at_rate, key_rate_hz, rates_by_demand
 from swaptree._network.network import Network
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 
 FIBRE_KM_S = 200_000
@@ -33,11 +33,11 @@ def with_samples(network: Network, trees: Sequence[Tree]) -> list[Tree]:
     """
     rates, checked = rates_by_demand(trees), []
     for tree in trees:
-        job, rules = installation(network, tree), rules_of(tree)
-        if tree.rate_hz >= _MINOR * rates[tree.demand] and rules.may_be_far_off(job):
-            rate_hz = rules.sampled(job, _PAIRS, 0).rate_hz
-            if any(job.flights_s) and rate_hz >= max(network.limits.min_rate_hz, 1e-99):
-                tree = at_rate(tree, min(rate_hz, rules.most_rate_hz(job)))
+        installation, rules = installation_of(network, tree), rules_of(tree)
+        if tree.rate_hz >= _MINOR * rates[tree.demand] and rules.may_be_far_off(installation):
+            rate_hz = rules.sampled(installation, _PAIRS, 0).rate_hz
+            if any(installation.flights_s) and rate_hz >= max(network.limits.min_rate_hz, 1e-99):
+                tree = at_rate(tree, min(rate_hz, rules.most_rate_hz(installation)))
             if abs(rate_hz - tree.rate_hz) > _FAR_OFF * min(rate_hz, tree.rate_hz):
                 tree = replace(tree, sampled_rate_hz=rate_hz)
         checked.append(tree)
@@ -50,7 +50,7 @@ def warn(network: Network, trees: Sequence[Tree], objective: str) -> None:
     doomed = [
         t
         for t in trees
-        if rules_of(t).least_age_s(installation(network, t)) >= network.limits.max_age_s
+        if rules_of(t).least_age_s(installation_of(network, t)) >= network.limits.max_age_s
     ]
     for tree in doomed:
         _warn(

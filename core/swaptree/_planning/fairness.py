@@ -8,7 +8,7 @@ from swaptree._model.records import FAIR, Demand
 from swaptree._model.tree import Tree, key_rate_hz, rates_by_demand
 from swaptree._network.network import Network
 from swaptree._planning.plans import Plan
-from swaptree._planning.targets import Seeker, still_wanted, throttled
+from swaptree._planning.targets import TreeFinder, still_wanted, throttled
 from swaptree._protocols.table import rules_of
 
 _PRECISION = 1.03  # The level is found to within this factor.
@@ -39,12 +39,12 @@ def share_of_ceiling(plan: Plan) -> float | None:
     return got / plan.ceiling_hz if plan.ceiling_hz and got < math.inf else None
 
 
-def level_up(network: Network, demands: Sequence[Demand], seeker: Seeker) -> list[Tree]:
+def level_up(network: Network, demands: Sequence[Demand], finder: TreeFinder) -> list[Tree]:
     """Trees that serve as many demands as possible, each just fast enough for a common level."""
-    alone = {d.id: tree for d in demands if (tree := seeker.tree(network, d))}
+    alone = {d.id: tree for d in demands if (tree := finder.tree(network, d))}
     order = [demand for demand in demands if demand.id in alone]
     order.sort(key=lambda d: (alone[d.id].rate_hz / d.weight, d.source, d.destination))
-    order, best = _admit(network, order, seeker)
+    order, best = _admit(network, order, finder)
     low = lowest_level(order, best)
     # A demand can have several trees, but rarely gets more than twice its best one.
     wanting = still_wanted(order, best)
@@ -53,7 +53,7 @@ def level_up(network: Network, demands: Sequence[Demand], seeker: Seeker) -> lis
         level = math.sqrt(low * high)
         routes = best
         for _ in range(_ORDERS):
-            trees, short = _fill(network, order, level, seeker, routes, hopeful=False)
+            trees, short = _fill(network, order, level, finder, routes, hopeful=False)
             if not short or (short[0] is order[0] and not routes):
                 break
             order, routes = short + [demand for demand in order if demand is not short[0]], []
@@ -65,13 +65,13 @@ def level_up(network: Network, demands: Sequence[Demand], seeker: Seeker) -> lis
 
 
 def _admit(
-    network: Network, order: list[Demand], seeker: Seeker
+    network: Network, order: list[Demand], finder: TreeFinder
 ) -> tuple[list[Demand], list[Tree]]:
     """One tree at its slowest for as many demands as fit, and those demands."""
     best: tuple[list[Demand], list[Tree]] = ([], [])
     easiest_first = order[::-1]
     for attempt in range(2 * _ORDERS):
-        trees, short = _fill(network, order, 0.0, seeker, [], hopeful=True)
+        trees, short = _fill(network, order, 0.0, finder, [], hopeful=True)
         served = [demand for demand in order if demand not in short]
         if len(served) > len(best[0]):
             best = (served, trees)
@@ -85,7 +85,7 @@ def _fill(
     network: Network,
     order: list[Demand],
     level: float,
-    seeker: Seeker,
+    finder: TreeFinder,
     routes: Sequence[Tree],
     hopeful: bool,
 ) -> tuple[list[Tree], list[Demand]]:
@@ -104,7 +104,7 @@ def _fill(
             if tree is not None:
                 tree = _at_full_speed(network, tree, demand)
             if tree is None or tree.rate_hz < needed_hz:
-                tree = seeker.tree(network, rest[0])
+                tree = finder.tree(network, rest[0])
             if not (tree := tree and throttled(network, tree, rest[0], needed_hz)):
                 short.append(demand)
                 break

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from swaptree._errors import InputError
-from swaptree._model.records import FAIR, Demand, Objective
+from swaptree._model.records import FAIR, Demand, ObjectiveName
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network
 from swaptree._planning.fairness import grown, level_up
-from swaptree._planning.targets import Find, Seeker, still_wanted, throttled
+from swaptree._planning.targets import Find, TreeFinder, still_wanted, throttled
 
 MAX_TREES = 20_000
 
@@ -18,7 +18,7 @@ def iterate(
     network: Network,
     demands: Sequence[Demand],
     find: Find,
-    objective: Objective = "total",
+    objective: ObjectiveName = "total",
     *,
     exact: bool = False,
 ) -> list[Tree]:
@@ -27,31 +27,31 @@ def iterate(
     With the fair objective, every demand is first raised to a common level. The demands'
     `min_fidelity` and `max_rate_hz` are kept. For `exact`, see `Algorithm`.
     """
-    seeker = Seeker(find)
-    trees = level_up(network, demands, seeker) if objective in FAIR else []
-    trees += _fastest_first(network.after(trees), still_wanted(demands, trees), seeker, exact)
+    finder = TreeFinder(find)
+    trees = level_up(network, demands, finder) if objective in FAIR else []
+    trees += _fastest_first(network.after(trees), still_wanted(demands, trees), finder, exact)
     return grown(network, demands, trees) if objective in FAIR else trees
 
 
 def one_each(network: Network, demands: Sequence[Demand], find: Find) -> list[Tree]:
     """One tree for each demand in turn, on what the earlier ones left."""
-    seeker, trees = Seeker(find), []
+    finder, trees = TreeFinder(find), []
     for demand in demands:
-        if offer := _offer(network, demand, seeker):
+        if offer := _offer(network, demand, finder):
             trees.append(offer[1])
             network = network.after(trees[-1:])
     return trees
 
 
-def _offer(network: Network, demand: Demand, seeker: Seeker) -> tuple[float, Tree] | None:
+def _offer(network: Network, demand: Demand, finder: TreeFinder) -> tuple[float, Tree] | None:
     """The best tree's full rate, which shows its cost, and that tree held to `max_rate_hz`."""
-    fastest = seeker.tree(network, demand)
+    fastest = finder.tree(network, demand)
     held = fastest and throttled(network, fastest, demand, demand.max_rate_hz)
     return (fastest.rate_hz, held) if fastest and held else None
 
 
 def _fastest_first(
-    network: Network, demands: Sequence[Demand], seeker: Seeker, exact: bool
+    network: Network, demands: Sequence[Demand], finder: TreeFinder, exact: bool
 ) -> list[Tree]:
     trees: list[Tree] = []
     wanted = dict(enumerate(demands))
@@ -61,7 +61,7 @@ def _fastest_first(
     offers: list[tuple[float, int, int, Tree]] = []
 
     def ask(index: int) -> None:
-        if offer := _offer(network, wanted[index], seeker):
+        if offer := _offer(network, wanted[index], finder):
             heapq.heappush(offers, (-offer[0], index, len(trees), offer[1]))
 
     for index in wanted:

@@ -11,12 +11,12 @@ from typing import Any
 
 from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model.frozen import Frozen
-from swaptree._model.records import FAIR, KEYED, Demand, Objective
+from swaptree._model.records import FAIR, KEYED, Demand, ObjectiveName
 from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
 from swaptree._network.network import Network
-from swaptree._planning import advice, iteration, offers, own_trees, reasons
-from swaptree._planning.direct import direct_bits
+from swaptree._planning import advice, fixed_trees, iteration, reasons, verification
 from swaptree._planning.plans import Plan, PlannedDemand, Residual
+from swaptree._planning.repeaterless import direct_bits
 from swaptree._planning.targets import capped
 from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
@@ -32,7 +32,7 @@ def plan(
     scenario: Scenario,
     algorithm: str | Algorithm | None = None,
     *,
-    objective: Objective = "total",
+    objective: ObjectiveName = "total",
     protocol: PlannedProtocol = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
@@ -50,7 +50,7 @@ class Planner:
     """An algorithm with all its settings."""
 
     entry: Entry
-    objective: Objective
+    objective: ObjectiveName
     protocol: str
     options: Mapping[str, Any]
     throttled: bool
@@ -81,7 +81,7 @@ class Planner:
         solution = self.solve(scenario.network, scenario.demands)
         planning_s = time.perf_counter() - started_s
         for index, tree in enumerate(self.fixed):
-            if found := own_trees.problems(scenario.network, tree):
+            if found := fixed_trees.problems(scenario.network, tree):
                 raise InputError(f"{scenario.name}: trees[{index}]: {found}")
         trees = [replace(tree, id=f"t{number}") for number, tree in enumerate(solution.trees, 1)]
         return self.describe(scenario, replace(solution, trees=trees), planning_s, advised)
@@ -172,7 +172,7 @@ class Planner:
         The scenario's own trees come first, unless their demand has one among `running`.
         """
         served = {tree.demand for tree in running}
-        fixed = own_trees.fitting(network, [d for d in demands if d.id not in served], self.fixed)
+        fixed = fixed_trees.fitting(network, [d for d in demands if d.id not in served], self.fixed)
         network = network.after(fixed) if fixed else network
         taken = {tree.demand for tree in self.fixed}
         solution = self._chosen(network, [demand for demand in demands if demand.id not in taken])
@@ -192,7 +192,7 @@ class Planner:
                 solution = Solution(())
             elif algorithm.solve:
                 solution = algorithm.solve(network, tuple(demands), objective, **self.options)
-                solution = offers.checked_solution(self.entry, network, demands, solution)
+                solution = verification.checked_solution(self.entry, network, demands, solution)
             elif self.entry.iterated:
                 iterate = functools.partial(iteration.iterate, exact=algorithm.exact)
                 solution = Solution(iterate(network, demands, self.find, objective))
@@ -206,12 +206,14 @@ class Planner:
 
     def find(self, network: Network, demand: Demand) -> Tree | None:
         tree = self.entry.item.find(network, demand, **self.options)
-        return None if tree is None else offers.checked_tree(self.entry, network, demand, tree)
+        return (
+            None if tree is None else verification.checked_tree(self.entry, network, demand, tree)
+        )
 
     def _reason(self, network: Network, demand: Demand, alone: bool, unserved: int) -> str:
         for tree in self.fixed:
             if tree.demand == demand.id:
-                found = own_trees.problems(network, tree)
+                found = fixed_trees.problems(network, tree)
                 return f"its fixed tree cannot run: {found or 'others take its room'}"
         crowded = "add capacity, or remove a demand" + ", or raise effort" * (
             "effort" in self.options
@@ -248,7 +250,7 @@ class Planner:
             return str(error)
 
 
-def _nearest(algorithm: Algorithm, objective: Objective) -> Objective:
+def _nearest(algorithm: Algorithm, objective: ObjectiveName) -> ObjectiveName:
     if objective in algorithm.objectives:
         return objective
     return "fair" if objective in FAIR and "fair" in algorithm.objectives else "total"
@@ -296,7 +298,7 @@ def planner_for(
     else:
         raise InputError(f"expected a name or an Algorithm, not a {type(algorithm).__name__}")
     for kind, value, valid in (
-        ("objective", objective, typing.get_args(Objective)),
+        ("objective", objective, typing.get_args(ObjectiveName)),
         ("protocol", protocol, typing.get_args(PlannedProtocol)),
     ):
         if value not in valid:
@@ -310,7 +312,7 @@ def planner_for(
         **scenario.options.get(entry.name, {}),
         **(options or {}),
     }
-    if (chosen := _nearest(entry.item, typing.cast(Objective, objective))) != objective:
+    if (chosen := _nearest(entry.item, typing.cast(ObjectiveName, objective))) != objective:
         logging.getLogger("swaptree").warning(
             "%s does not know the objective %s, and plans for %s; --algorithm tuned knows them all",
             *(entry.name, objective, chosen),

@@ -15,7 +15,7 @@ from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._network import check
 from swaptree._network.network import Network, along, altered
-from swaptree._planning.targets import Find, Seeker
+from swaptree._planning.targets import Find, TreeFinder
 
 _AMPLE_MEMORIES = 128
 _LONG_KM = 30  # Past this a link loses enough light for repeaters to be worth suggesting.
@@ -35,7 +35,7 @@ class Judge(NamedTuple):
     keyed: bool
 
     def tree(self, network: Network, demand: Demand, keyed: bool) -> Tree | None:
-        tree = Seeker(self.find).tree(network, demand)
+        tree = TreeFinder(self.find).tree(network, demand)
         if tree and (demand.max_rate_hz or math.inf) >= network.limits.min_rate_hz:  # noqa: SIM102
             if tree.secret_key_rate_hz or not keyed:
                 return tree
@@ -112,7 +112,7 @@ def _limit(network: Network, demand: Demand, kind: str, problem: str | None) -> 
 def _noise(network: Network, demand: Demand, kind: str, judge: Judge, tree: Tree) -> str:
     if kind == "key":
         return "too noisy: no design gives it a secret key; improve the links or memories"
-    best = max(each.fidelity for each in (tree, *Seeker(judge.find).others(network, demand)))
+    best = max(each.fidelity for each in (tree, *TreeFinder(judge.find).others(network, demand)))
     found = f"the best fidelity found is {math.floor(best * 1e4) / 1e4:.4f}"
     return (
         f"too noisy: {'no design reaches it' if judge.search else found}; "

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from typing_extensions import TypedDict
 
 from swaptree._errors import InputError
-from swaptree._model.records import Demand, Objective
+from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Order, PlannedProtocol, Protocol, Tree, balanced_depths
 from swaptree._network import check
 from swaptree._planning.planner import Planner, check_scenario, planner_for
@@ -56,7 +56,7 @@ def _readable(version: Any) -> Any:
 class _PlanSpec(TypedDict, total=False):
     version: Required[Annotated[int, BeforeValidator(_readable)]]
     algorithm: str
-    objective: Objective
+    objective: ObjectiveName
     protocol: PlannedProtocol
     options: dict[str, Any]
     throttled: bool

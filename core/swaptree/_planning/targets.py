@@ -76,7 +76,7 @@ def capped(network: Network, demands: Sequence[Demand], trees: Sequence[Tree]) -
     ]
 
 
-class Seeker:
+class TreeFinder:
     """Asks `find` for a tree, and tries it on quieter routes if that one is too noisy."""
 
     def __init__(self, find: Find) -> None:

@@ -33,18 +33,23 @@ class Compiled(abc.ABC):
     """One tree with Bell-diagonal noise, running from `start_s`."""
 
     @abc.abstractmethod
-    def __init__(self, job: Installation, start_s: float) -> None: ...
+    def __init__(self, installation: Installation, start_s: float) -> None: ...
 
-    def set_links(self, job: Installation, rows: Sequence[np.void], lanes: Sequence[int]) -> None:
+    def set_links(
+        self, installation: Installation, rows: Sequence[np.void], lanes: Sequence[int]
+    ) -> None:
         """Fill in the `LINK_FIELDS` of each link's row, but for its stream."""
         self._links, first = rows, 0
         self.lanes = np.zeros(sum(lanes), LANE)
         self.lanes["draw"] = -1.0
         for link, (row, count) in enumerate(zip(rows, lanes, strict=True)):
             row["lane"], row["lanes"], first = first, count, first + count
-            row["period_s"] = count / job.tree.attempt_rates_hz[link]
-            row["hazard"] = attempts.hazard(job.successes[link])
-            row["trip_s"], row["handshake_s"] = job.trips_s[link], job.handshakes_s[link]
+            row["period_s"] = count / installation.tree.attempt_rates_hz[link]
+            row["hazard"] = attempts.hazard(installation.successes[link])
+            row["trip_s"], row["handshake_s"] = (
+                installation.trips_s[link],
+                installation.handshakes_s[link],
+            )
 
     @abc.abstractmethod
     def fill(self, horizon_s: float, rows: Rows) -> int:

@@ -42,9 +42,14 @@ class Vertex:
     """The lower end of an edge. A protocol's vertex adds `step`, which does all that it can."""
 
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        self.job, self.index, self.physics, self.outbox = job, index, physics, outbox
+        self.installation, self.index, self.physics, self.outbox = (
+            installation,
+            index,
+            physics,
+            outbox,
+        )
         self.lockstep = False
         self.stream = self.new_stream("timing")
         self.edges: tuple[Edge, ...] = ()
@@ -54,7 +59,9 @@ class Vertex:
         self._seen = self._answered = self._sent = 0
 
     def new_stream(self, purpose: str) -> Stream:
-        return Stream(stream_key(self.job.seed, self.job.tree.id, self.index, purpose))
+        return Stream(
+            stream_key(self.installation.seed, self.installation.tree.id, self.index, purpose)
+        )
 
     def step(self) -> None:
         raise NotImplementedError
@@ -69,7 +76,7 @@ class Vertex:
                 edge.retune(message.horizon_s, message.link, message.success)
 
     def counts(self, time_s: float) -> Counts:
-        name = self.job.tree.id
+        name = self.installation.tree.id
         return Counts(name, self.link_pairs, self.swaps, self.expired, (), self.purifications)
 
     def from_above(self, message: Down) -> bool:
@@ -101,7 +108,7 @@ class Vertex:
     ) -> None:
         """Send up a pair, whose two qubits were born at `born_s`."""
         self._sent += 1
-        head = (self.job.tree.id, self.index, self._sent)
+        head = (self.installation.tree.id, self.index, self._sent)
         self.outbox.append(Pair(*head, time_s, made_s, *born_s, bits, state, notes))
         if self.lockstep:
             self._answered = self._seen
@@ -116,17 +123,19 @@ class Vertex:
             until_s = min(until_s, edge.until_s)
         self._answered = self._seen
         self._sent += 1
-        self.outbox.append(Idle(self.job.tree.id, self.index, self._sent, self._seen, until_s))
+        self.outbox.append(
+            Idle(self.installation.tree.id, self.index, self._sent, self._seen, until_s)
+        )
 
 
 class Edge:
     """The upper end: a vertex's view of one child, with the pairs that wait in its slots."""
 
     def __init__(self, owner: Vertex, child: Supply) -> None:
-        self._owner, self._job = owner, owner.job
+        self._owner, self._installation = owner, owner.installation
         self.child, self.first, self.last, self.slots = child[:4]
         self._lockstep, self.patient, self._cutoff_s = child[4:]
-        self._return_s = owner.job.return_s(child.first, child.last)
+        self._return_s = owner.installation.return_s(child.first, child.last)
         self.pairs: list[Pair] = []
         self._failures: deque[Pair] = deque()
         self.until_s: float | None = math.inf  # None while the child is at work.
@@ -152,7 +161,7 @@ class Edge:
     def _header(self) -> tuple[str, int, int]:
         self._sent += 1
         self.until_s = None
-        return self._job.tree.id, self.child, self._sent
+        return self._installation.tree.id, self.child, self._sent
 
     def restart(self, time_s: float, notes: tuple[float, ...] = ()) -> None:
         self._owner.outbox.append(Restart(*self._header(), self._owner.horizon_s, time_s, notes))
@@ -171,7 +180,7 @@ class Edge:
 
     def _expiry_s(self, pair: Pair) -> float:
         born_s = min(pair.first_born_s, pair.last_born_s)
-        return min(born_s + self._job.max_age_s, pair.time_s + self._cutoff_s)
+        return min(born_s + self._installation.max_age_s, pair.time_s + self._cutoff_s)
 
     def loss_s(self) -> float:
         """When a slot is next lost, to an expiry or to a round that failed."""
@@ -196,7 +205,7 @@ class Edge:
     def state_at(self, pair: Pair, time_s: float, held_end: int) -> State:
         """A pair's state at `time_s`, corrected at this node's end when its two bits arrived."""
         physics, state = self._owner.physics, pair.state
-        first, last = self._job.noises[self.first], self._job.noises[self.last]
+        first, last = self._installation.noises[self.first], self._installation.noises[self.last]
         if pair.time_s > pair.made_s:
             state = physics.decay(state, first, last, pair.time_s - pair.made_s)
         if pair.bits:

@@ -26,26 +26,28 @@ class Host:
         self._physics, self._nodes, self._backlog = physics, nodes, backlog
         self._vertices: dict[str, dict[int, Vertex]] = {}
         self._layouts: dict[str, dict[int, tuple[str, int]]] = {}
-        self.jobs: dict[str, Installation] = {}
+        self.installations: dict[str, Installation] = {}
         self.sinks: dict[str, Sink] = {}
         self.queue: deque[Message] = deque()
         self.deliveries: deque[Delivered] = deque()
 
-    def install(self, job: Installation) -> None:
-        name, rules = job.tree.id, rules_of(job.tree)
-        layout, top = rules.layout(job), rules.top(job)
+    def install(self, installation: Installation) -> None:
+        name, rules = installation.tree.id, rules_of(installation.tree)
+        layout, top = rules.layout(installation), rules.top(installation)
         beside = layout[top.supply.vertex][0]
-        layout |= {SINK: (job.tree.source, SINK), OUTLET: (beside, SINK)}
+        layout |= {SINK: (installation.tree.source, SINK), OUTLET: (beside, SINK)}
 
         def vertex(index: int) -> Vertex:
             if index == OUTLET:
-                return Outlet(job, self._physics, self.queue, top)
+                return Outlet(installation, self._physics, self.queue, top)
             if index != SINK:
-                return rules.vertex(job, index, self._physics, self.queue)
-            self.sinks[name] = Sink(job, self._physics, self.queue, self.deliveries, self._backlog)
+                return rules.vertex(installation, index, self._physics, self.queue)
+            self.sinks[name] = Sink(
+                installation, self._physics, self.queue, self.deliveries, self._backlog
+            )
             return self.sinks[name]
 
-        self.jobs[name], self._layouts[name] = job, layout
+        self.installations[name], self._layouts[name] = installation, layout
         self._vertices[name] = {
             index: vertex(index)
             for index, (node, _) in layout.items()
@@ -53,7 +55,7 @@ class Host:
         }
 
     def remove(self, tree: str) -> None:
-        del self.jobs[tree], self._layouts[tree], self._vertices[tree]
+        del self.installations[tree], self._layouts[tree], self._vertices[tree]
         self.sinks.pop(tree, None)
 
     def sender(self, message: Message) -> str | None:

@@ -8,8 +8,8 @@ from typing import cast
 from swaptree._model import heralds
 from swaptree._model.physics import DiagonalPhysics, Physics, State
 from swaptree._model.records import Hardware, Node, Noise, link_key
-from swaptree._model.tree import Tree, as_run, with_figures
-from swaptree._protocols.room import Room
+from swaptree._model.tree import Tree, as_run, with_predictions
+from swaptree._protocols.residual import ResidualNetwork
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +71,7 @@ class Installation:
         """The tree with these figures. `kept` is the share of ZZ and XX that memories leave."""
         zz, xx = self.fresh() if rate_hz else (0.0, 0.0)
         zz, xx = zz * kept[0], xx * kept[1]
-        return with_figures(self.tree, rate_hz, age_s, zz, xx, (1 + zz + 2 * xx) / 4)
+        return with_predictions(self.tree, rate_hz, age_s, zz, xx, (1 + zz + 2 * xx) / 4)
 
 
 def shaken(tree: Tree) -> range:
@@ -95,8 +95,8 @@ def _noises(tree: Tree, nodes: Sequence[Node]) -> tuple[Noise, ...]:
     return tuple(noises)
 
 
-def installation(
-    network: Room,
+def installation_of(
+    network: ResidualNetwork,
     tree: Tree,
     seed: int = 0,
     degraded: Mapping[tuple[str, str], float] | None = None,

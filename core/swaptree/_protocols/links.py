@@ -14,28 +14,28 @@ class Link(Vertex):
 
     def __init__(
         self,
-        job: Installation,
+        installation: Installation,
         supply: Supply,
         lanes: int,
         physics: Physics,
         outbox: deque[Message],
     ) -> None:
-        super().__init__(job, supply.vertex, physics, outbox)
+        super().__init__(installation, supply.vertex, physics, outbox)
         self.lockstep, self._link = supply.lockstep, supply.first
-        period_s = lanes / job.tree.attempt_rates_hz[self._link]
-        self._lanes = Lanes(lanes, period_s, job.successes[self._link], self.stream)
-        self._state = job.heralded(physics, self._link)
+        period_s = lanes / installation.tree.attempt_rates_hz[self._link]
+        self._lanes = Lanes(lanes, period_s, installation.successes[self._link], self.stream)
+        self._state = installation.heralded(physics, self._link)
 
     def step(self) -> None:
         lanes = self._lanes
         while True:
             if lanes.next_herald_s <= self.horizon_s:
                 herald_s = lanes.herald()
-                born_s = herald_s - self.job.trips_s[self._link]
+                born_s = herald_s - self.installation.trips_s[self._link]
                 self.link_pairs += 1
                 self.emit(herald_s, born_s, (born_s, born_s), 0, self._state)
             elif self.slots and lanes.has_room:
-                lanes.start(self.slots.popleft() + self.job.handshakes_s[self._link])
+                lanes.start(self.slots.popleft() + self.installation.handshakes_s[self._link])
             else:
                 return self.rest(lanes.next_herald_s)
 
@@ -44,4 +44,4 @@ class Link(Vertex):
 
     def counts(self, time_s: float) -> Counts:
         link = LinkCount(self._link, self._lanes.attempts_by(time_s), self.link_pairs)
-        return Counts(self.job.tree.id, self.link_pairs, links=(link,))
+        return Counts(self.installation.tree.id, self.link_pairs, links=(link,))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from swaptree._model.tree import Tree, at_rate, with_figures
+from swaptree._model.tree import Tree, at_rate, with_predictions
 from swaptree._protocols.installation import Installation
 
 if TYPE_CHECKING:
@@ -19,26 +19,26 @@ _WORK = 1500  # The link pairs that a sample may make for each pair that it aims
 _WARM_UP = 0.1  # The share of pairs left out, because buffers start empty.
 
 
-def unnamed(job: Installation, seed: int) -> Installation:
+def unnamed(installation: Installation, seed: int) -> Installation:
     """A prediction must not depend on the tree's id, which keys its streams."""
-    return replace(job, tree=replace(job.tree, id=""), seed=seed)
+    return replace(installation, tree=replace(installation.tree, id=""), seed=seed)
 
 
-def remembered(assess: Callable[[Installation], Tree], job: Installation) -> Tree:
-    """`assess(job)`, whatever its tree is called and was predicted to give before."""
-    blank = with_figures(replace(job.tree, id="", demand=""), 0.0, 0.0, 0.0, 0.0, 0.0)
-    found = _remembered(assess, replace(job, tree=blank))
-    return replace(found, id=job.tree.id, demand=job.tree.demand)
+def remembered(assess: Callable[[Installation], Tree], installation: Installation) -> Tree:
+    """`assess(installation)`, whatever its tree is called and was predicted to give before."""
+    blank = with_predictions(replace(installation.tree, id="", demand=""), 0.0, 0.0, 0.0, 0.0, 0.0)
+    found = _remembered(assess, replace(installation, tree=blank))
+    return replace(found, id=installation.tree.id, demand=installation.tree.demand)
 
 
 @functools.lru_cache(maxsize=512)  # An algorithm asks, then the planner, then each re-plan.
-def _remembered(assess: Callable[[Installation], Tree], job: Installation) -> Tree:
-    return assess(job)
+def _remembered(assess: Callable[[Installation], Tree], installation: Installation) -> Tree:
+    return assess(installation)
 
 
 def with_rows(tree: Tree, rows: Rows, rate_hz: float, age_s: float) -> Tree:
     fidelity, bit, phase = rows[:, 1:].mean(axis=0).tolist() if len(rows) else (0.25, 0.5, 0.5)
-    tree = with_figures(tree, rate_hz, age_s, 1 - 2 * bit, 1 - 2 * phase, fidelity)
+    tree = with_predictions(tree, rate_hz, age_s, 1 - 2 * bit, 1 - 2 * phase, fidelity)
     tree = replace(tree, _sampled_pairs=len(rows))
     return at_rate(tree, min(rate_hz, tree.max_rate_hz or math.inf))
 

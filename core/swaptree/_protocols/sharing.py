@@ -4,26 +4,30 @@ import math
 from collections.abc import Sequence
 
 from swaptree._model.tree import Tree, attempts_by_node
-from swaptree._protocols.room import Room
+from swaptree._protocols.residual import ResidualNetwork
 
 
-def left_hz(network: Room, path: Sequence[str]) -> list[float]:
+def left_hz(network: ResidualNetwork, path: Sequence[str]) -> list[float]:
     return [network.attempt_rate_hz(name) for name in path]
 
 
-def paid_by_hz(network: Room, path: Sequence[str], shares_hz: Sequence[float]) -> list[float]:
+def paid_by_hz(
+    network: ResidualNetwork, path: Sequence[str], shares_hz: Sequence[float]
+) -> list[float]:
     """The attempts that each link makes if each node gives it this much of its own."""
     links = zip(shares_hz, shares_hz[1:], network.loads_on(path), strict=False)
     return [min(first_hz / first, last_hz / last) for first_hz, last_hz, (first, last) in links]
 
 
-def halves_hz(network: Room, path: Sequence[str], has_hz: Sequence[float] = ()) -> list[float]:
+def halves_hz(
+    network: ResidualNetwork, path: Sequence[str], has_hz: Sequence[float] = ()
+) -> list[float]:
     """What each link gets if an inner node gives it half of what it has, and an end all."""
     has_hz = has_hz or left_hz(network, path)
     return paid_by_hz(network, path, [has_hz[0], *(hz / 2 for hz in has_hz[1:-1]), has_hz[-1]])
 
 
-def with_spare_hz(network: Room, tree: Tree) -> list[float]:
+def with_spare_hz(network: ResidualNetwork, tree: Tree) -> list[float]:
     """Each link's attempts, plus its half of what the tree leaves unused at its nodes."""
     used = attempts_by_node(tree.attempt_rates_hz, network.loads_on(tree.path))
     spare = [max(hz - u, 0.0) for hz, u in zip(left_hz(network, tree.path), used, strict=True)]
@@ -31,7 +35,7 @@ def with_spare_hz(network: Room, tree: Tree) -> list[float]:
     return [a + b for a, b in zip(tree.attempt_rates_hz, more, strict=True)]
 
 
-def takes_time(network: Room, path: Sequence[str]) -> bool:
+def takes_time(network: ResidualNetwork, path: Sequence[str]) -> bool:
     """Whether attempts tie up lanes, under light or by preparation, unlike in the paper's model."""
     lit = network.hardware.light_speed_km_s is not None
     return lit or any(link.preparation_s for link in network.links_on(path))
@@ -47,7 +51,7 @@ def lanes_needed(rate_hz: float, busy_s: float) -> int:
 
 
 def within_lanes(
-    network: Room,
+    network: ResidualNetwork,
     path: Sequence[str],
     rates_hz: Sequence[float],
     lanes: Sequence[int] | None = None,

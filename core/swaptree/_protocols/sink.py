@@ -25,18 +25,18 @@ class Top(NamedTuple):
     held: bool
 
 
-def due_s(job: Installation, start_s: float, slot: int) -> float:
+def due_s(installation: Installation, start_s: float, slot: int) -> float:
     """When the source lets the top vertex have its slot of this number, counted from 0."""
-    return start_s + slot / (job.tree.max_rate_hz or math.inf)
+    return start_s + slot / (installation.tree.max_rate_hz or math.inf)
 
 
 class Outlet(Consumer):
     """Its own slots are credit from the sink, and carry no time."""
 
     def __init__(
-        self, job: Installation, physics: Physics, outbox: deque[Message], top: Top
+        self, installation: Installation, physics: Physics, outbox: deque[Message], top: Top
     ) -> None:
-        super().__init__(job, OUTLET, physics, outbox)
+        super().__init__(installation, OUTLET, physics, outbox)
         self._root, self._held = Edge(self, top.supply), top.held
         self.edges = (self._root,)
         self._start_s = self._not_before_s = 0.0
@@ -52,7 +52,7 @@ class Outlet(Consumer):
                 self._give(0.0)
 
     def _give(self, time_s: float) -> None:
-        due = due_s(self.job, self._start_s, self._given)
+        due = due_s(self.installation, self._start_s, self._given)
         self._root.restart(max(time_s, self._not_before_s, due))
         self._given += 1
 
@@ -77,15 +77,15 @@ class Sink(Vertex):
 
     def __init__(
         self,
-        job: Installation,
+        installation: Installation,
         physics: Physics,
         outbox: deque[Message],
         deliveries: deque[Delivered],
         backlog: float,
     ) -> None:
-        super().__init__(job, SINK, physics, outbox)
+        super().__init__(installation, SINK, physics, outbox)
         self._credit = int(max(min(_CREDIT, backlog / 8), 1))
-        self._outlet = Edge(self, Supply(OUTLET, 0, len(job.successes), 2 * self._credit))
+        self._outlet = Edge(self, Supply(OUTLET, 0, len(installation.successes), 2 * self._credit))
         self.edges = (self._outlet,)
         self._deliveries, self._backlog = deliveries, backlog
         self._not_before_s = 0.0

@@ -57,9 +57,9 @@ class MachineEngine:
     ) -> None:
         for tree in removed:
             self._host.remove(tree)
-        for job in added:
-            self._host.install(job)
-            self._host.sinks[job.tree.id].start(time_s)
+        for installation in added:
+            self._host.install(installation)
+            self._host.sinks[installation.tree.id].start(time_s)
         self._host.run()
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
@@ -75,7 +75,7 @@ class MachineEngine:
         return rows
 
     def counts(self, time_s: float) -> dict[str, Counts]:
-        return {tree: self._host.counts(tree, time_s) for tree in self._host.jobs}
+        return {tree: self._host.counts(tree, time_s) for tree in self._host.installations}
 
 
 class KernelEngine:
@@ -92,13 +92,13 @@ class KernelEngine:
         self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
     ) -> None:
         others, uncompiled = [tree for tree in removed if self._trees.pop(tree, None) is None], []
-        for job in added:
-            if form := rules_of(job.tree).compiled():
-                self._trees[job.tree.id] = form(job, time_s)
-                self._link_rate_hz += rules_of(job.tree).link_rate_hz(job)
+        for installation in added:
+            if form := rules_of(installation.tree).compiled():
+                self._trees[installation.tree.id] = form(installation, time_s)
+                self._link_rate_hz += rules_of(installation.tree).link_rate_hz(installation)
             else:
                 self.stride = 20 * MachineEngine.stride
-                uncompiled.append(job)
+                uncompiled.append(installation)
         self._rest.change(others, uncompiled, network, time_s)
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:

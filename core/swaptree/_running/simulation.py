@@ -14,7 +14,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from swaptree._errors import InputError, SwaptreeError
-from swaptree._model.records import Objective
+from swaptree._model.records import ObjectiveName
 from swaptree._model.tree import PlannedProtocol, Tree
 from swaptree._network.network import Network
 from swaptree._planning.planner import Planner, planner_for
@@ -45,7 +45,7 @@ def simulate(
     backend: str = "bell",
     plan: Plan | None = None,
     algorithm: str | Algorithm | None = None,
-    objective: Objective = "total",
+    objective: ObjectiveName = "total",
     protocol: PlannedProtocol = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,

@@ -13,7 +13,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from swaptree._errors import InputError
-from swaptree._model.records import Objective
+from swaptree._model.records import ObjectiveName
 from swaptree._model.tree import PlannedProtocol
 from swaptree._reading.bounds import within
 from swaptree._reading.documents import parse_document
@@ -38,7 +38,7 @@ _Count = Annotated[int, *whole(ge=1)]
 class _AlgorithmSpec(TypedDict, total=False):
     name: Required[Name]
     label: Name
-    objective: Objective
+    objective: ObjectiveName
     protocol: PlannedProtocol
     options: dict[str, Any]
     throttled: bool

@@ -7,7 +7,7 @@ slowest. It depends on both that link and the number of links, so the best of ea
 from __future__ import annotations
 
 import swaptree
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 
 def find(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:

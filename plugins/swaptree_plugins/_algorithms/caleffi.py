@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator
 
 import swaptree
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 _MAX_STEPS = 1_000_000
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal
 
 import swaptree
 from swaptree_plugins._algorithms import q_cast
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 if TYPE_CHECKING:
     from swaptree_plugins._algorithms.programs.master import Column, Prices

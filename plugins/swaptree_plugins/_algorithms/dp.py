@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import swaptree
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 _SMALL = 100  # Links times demands.
 

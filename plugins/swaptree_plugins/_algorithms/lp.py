@@ -7,7 +7,7 @@ from typing import Literal
 
 import swaptree
 from swaptree_plugins._algorithms import dp
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 
 def solve(

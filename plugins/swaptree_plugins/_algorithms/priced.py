@@ -7,7 +7,7 @@ from typing import Literal
 
 import swaptree
 from swaptree_plugins._algorithms import dp
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 _GROWTH = 1.2
 _ENOUGH = 0.9  # Of the level that its columns could give if memories were no limit.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import swaptree
-from swaptree_plugins._algorithms.warming import warm
+from swaptree_plugins._algorithms.preparation import warm
 
 
 def find(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:

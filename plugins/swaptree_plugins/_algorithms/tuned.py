@@ -19,7 +19,7 @@ def solve(
 
 @functools.cache
 def prepare() -> None:
-    from swaptree_plugins._algorithms.programs.ceiling import Ceiling
+    from swaptree_plugins._algorithms.programs.upper_bound import Ceiling
 
     dp.prepare()
     scenario = swaptree.load({"network": {"chain": {"links": 1}}})

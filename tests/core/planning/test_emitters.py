@@ -13,7 +13,7 @@ import swaptree
 from support.scenarios import demand, links, random_document
 from swaptree._planning.planner import planner_for
 from swaptree._plugins.registry import load_physics, registry
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._running.conductor import Conductor
 from swaptree._running.engines import KernelEngine
 from swaptree_agents._station import Station
@@ -120,9 +120,9 @@ def test_a_tree_beyond_the_emitters_is_refused_by_the_plan_check_and_by_the_agen
 
 def refusal(network, tree):
     station = Station({"B": model_pb2.Capacity(node="B")}, load_physics("bell"), 100)
-    job = _wire.installation_to(installation(network, replace(tree, id="t1")))
+    installation = _wire.installation_to(installation_of(network, replace(tree, id="t1")))
     capacity = model_pb2.Capacity(node="B", attempt_rate_hz=1e6, memories=16)
-    station.converge(agent_pb2.Desired(capacities=[capacity], installations=[job]))
+    station.converge(agent_pb2.Desired(capacities=[capacity], installations=[installation]))
     return next((each.reason for each in station.status().refused), None)
 
 

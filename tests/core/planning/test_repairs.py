@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swaptree
-from swaptree._directing.briefs import Brief
+from swaptree._directing.planning_requests import PlanningRequest
 from swaptree._directing.progress import Progress
-from swaptree._directing.world import Situation, State, World
+from swaptree._directing.world import NetworkState, Situation, World
 from swaptree._model.tree import rates_by_demand
 from swaptree._planning.planner import planner_for
 
@@ -28,8 +28,8 @@ def repairs(seed, objective, promised=False):
                 else Progress(d)
                 for d in scenario.demands
             ]
-            world = World(scenario, State(Situation(frozenset([node]))))
-            brief = Brief(world, planner, "bell", progress, running, 0.0, 0.0)
+            world = World(scenario, NetworkState(Situation(frozenset([node]))))
+            brief = PlanningRequest(world, planner, "bell", progress, running, 0.0, 0.0)
             yield brief, hit, brief.repair(hit)[0]
 
 

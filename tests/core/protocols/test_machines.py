@@ -14,7 +14,7 @@ from support.testbed import rows, run_json, save
 from support.tracing import BELL, job_of, traced
 from swaptree._planning.planner import planner_for
 from swaptree._protocols.host import Host
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.messages import Pair, Restart
 from swaptree._protocols.table import rules_of
 from swaptree._protocols.trees.stages import LINK, SWAP, stages
@@ -125,18 +125,18 @@ def job_for(protocol, links=5, max_age_s=0.15, **planning):
     scenario = chain(links, limits={"max_age_s": max_age_s})
     tree = swaptree.plan(scenario, protocol=protocol, **planning).trees[0]
     assert tree.protocol == protocol
-    return installation(scenario.network, tree, seed=3)
+    return installation_of(scenario.network, tree, seed=3)
 
 
 @EVERY
 @settings(max_examples=25)
 @given(data=st.data())
 def test_neither_the_order_of_messages_nor_stale_ones_change_the_result(protocol, data):
-    job, rng = job_of(data.draw(designs(protocol))), random.Random(0)
+    installation, rng = job_of(data.draw(designs(protocol))), random.Random(0)
     whole = Host(BELL)
-    hosts = {node: Host(BELL, {node}) for node in job.tree.path}
+    hosts = {node: Host(BELL, {node}) for node in installation.tree.path}
     for host in (whole, *hosts.values()):
-        host.install(job)
+        host.install(installation)
     wires, past = collections.defaultdict(collections.deque), []
     for host in (whole, hosts["n0"]):
         host.sinks["t1"].start(0)
@@ -180,10 +180,10 @@ def test_no_node_holds_more_qubits_than_its_tree_takes(protocol, data):
 
     In a waiting tree a swap's pair holds the qubits of its links. So does a root's in any tree.
     """
-    job = job_of(data.draw(designs(protocol)))
-    table, changes = stages(job.tree), collections.defaultdict(list)
+    installation = job_of(data.draw(designs(protocol)))
+    table, changes = stages(installation.tree), collections.defaultdict(list)
     given_back = collections.Counter()
-    for message in traced(job, 0.2)[1]:
+    for message in traced(installation, 0.2)[1]:
         if message.vertex < 0:
             continue
         stage = table[message.vertex]
@@ -200,7 +200,7 @@ def test_no_node_holds_more_qubits_than_its_tree_takes(protocol, data):
             continue
         for position in (stage.supply.first, stage.supply.last):
             changes[position].append(change)
-    for position, most in enumerate(rules_of(job.tree).memories(job.tree)):
+    for position, most in enumerate(rules_of(installation.tree).memories(installation.tree)):
         assert max(np.cumsum([step for _, step in sorted(changes[position])])) <= most
 
 
@@ -210,10 +210,13 @@ def test_no_node_holds_more_qubits_than_its_tree_takes(protocol, data):
 def test_nothing_is_known_before_light_could_bring_it(protocol, data):
     document = data.draw(designs(protocol))
     document["hardware"]["light_speed_km_s"] = 2e5
-    job, places_km = job_of(document), np.cumsum([0, *(n["length_km"] for n in document["links"])])
-    pairs = [m for m in traced(job, 0.2)[1] if isinstance(m, Pair) and m.vertex >= 0]
+    installation, places_km = (
+        job_of(document),
+        np.cumsum([0, *(n["length_km"] for n in document["links"])]),
+    )
+    pairs = [m for m in traced(installation, 0.2)[1] if isinstance(m, Pair) and m.vertex >= 0]
     for pair in pairs:
-        stage = stages(job.tree)[pair.vertex]
+        stage = stages(installation.tree)[pair.vertex]
         first_km, last_km = places_km[stage.supply.first], places_km[stage.supply.last]
         here_km = places_km[stage.position] if stage.kind == SWAP else first_km
         assert pair.time_s - pair.made_s > max(here_km - first_km, last_km - here_km) / 2e5 - 1e-12
@@ -224,9 +227,12 @@ def test_nothing_is_known_before_light_could_bring_it(protocol, data):
 @given(designs("asap"))
 def test_under_asap_a_link_holds_one_pair_and_the_ends_wait_for_light(document):
     document["hardware"]["light_speed_km_s"] = 2e5
-    job, places_km = job_of(document), np.cumsum([0, *(n["length_km"] for n in document["links"])])
+    installation, places_km = (
+        job_of(document),
+        np.cumsum([0, *(n["length_km"] for n in document["links"])]),
+    )
     latest, delivered_s = {}, 0.0
-    for pair in (m for m in traced(job, 0.2)[1] if isinstance(m, Pair) and m.vertex >= 0):
+    for pair in (m for m in traced(installation, 0.2)[1] if isinstance(m, Pair) and m.vertex >= 0):
         if pair.vertex:  # Its last pair has been swapped, which was no sooner than that herald.
             assert pair.first_born_s > latest.get(pair.vertex, 0) - 1e-12
             latest[pair.vertex] = pair.time_s
@@ -239,9 +245,9 @@ def test_under_asap_a_link_holds_one_pair_and_the_ends_wait_for_light(document):
 
 
 def test_a_full_backlog_pauses_the_tree_and_drops_nothing():
-    job = job_for("waiting", 2)
+    installation = job_for("waiting", 2)
     host, kept = Host(BELL, backlog=5), []
-    host.install(job)
+    host.install(installation)
     sink = host.sinks["t1"]
     sink.start(0)
     host.run()
@@ -250,4 +256,4 @@ def test_a_full_backlog_pauses_the_tree_and_drops_nothing():
         assert len(host.deliveries) == 5
         kept.append(host.deliveries.popleft())
         sink.resume()
-    assert [*kept, *host.deliveries] == list(traced(job, 3)[0].deliveries)
+    assert [*kept, *host.deliveries] == list(traced(installation, 3)[0].deliveries)

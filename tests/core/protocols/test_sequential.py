@@ -78,9 +78,15 @@ def test_a_chain_with_cutoffs_matches_a_plain_recursion():
 @settings(max_examples=30)
 @given(designs("sequential"))
 def test_only_one_link_attempts_at_a_time(document):
-    job = job_of(document)
-    leaves = {i for i, vertex in enumerate(vertices(job.tree.leaf_depths)) if vertex.left < 0}
-    own = [m for m in traced(job, 0.2)[1] if isinstance(m, Restart | Pair) and m.vertex in leaves]
+    installation = job_of(document)
+    leaves = {
+        i for i, vertex in enumerate(vertices(installation.tree.leaf_depths)) if vertex.left < 0
+    }
+    own = [
+        m
+        for m in traced(installation, 0.2)[1]
+        if isinstance(m, Restart | Pair) and m.vertex in leaves
+    ]
     assert len(own) > 1
     for start, herald in zip(own[::2], own[1::2], strict=False):
         assert (type(start), type(herald), start.vertex) == (Restart, Pair, herald.vertex)

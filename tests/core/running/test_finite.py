@@ -9,7 +9,7 @@ import pytest
 import swaptree
 from support.scenarios import demand, links
 from support.testbed import rows, run, run_json, save
-from swaptree._directing.promises import Promise, Schedule
+from swaptree._directing.deadlines import DeadlinePlanner, Reservation
 from swaptree._planning.planner import planner_for
 
 LINE = {"links": links("S-A:10 A-T:10")}
@@ -103,13 +103,13 @@ def test_a_wrong_count_or_a_deadline_without_one_is_named(keys):
 def test_a_promise_keeps_its_trees_when_new_ones_would_come_too_late():
     scenario = swaptree.load({"links": links("S-A:5 A-T:5"), "demands": [demand("S", "T")] * 2})
     planner, demands = planner_for(scenario, objective="fair"), scenario.demands
-    first, _ = Schedule(planner, scenario.network, []).replan(
-        demands, [Promise(demands[0], 300, 20)]
+    first, _ = DeadlinePlanner(planner, scenario.network, []).replan(
+        demands, [Reservation(demands[0], 300, 20)]
     )
     running = [replace(tree, id=f"t{number}") for number, tree in enumerate(first)]
     own = [tree for tree in running if tree.demand == "d1"]
-    owed = Promise(demands[0], int(0.8 * 2.7 * sum(tree.rate_hz for tree in own)), 2.7)
-    trees, lost = Schedule(planner, scenario.network, running, 3.0).replan(demands, [owed])
+    owed = Reservation(demands[0], int(0.8 * 2.7 * sum(tree.rate_hz for tree in own)), 2.7)
+    trees, lost = DeadlinePlanner(planner, scenario.network, running, 3.0).replan(demands, [owed])
     assert own and all(tree in trees for tree in own) and not lost
 
 

@@ -58,7 +58,7 @@ class Watcher:
     def _measure(self) -> None:
         fleet, seen, links = self._fleet, {}, dict[LinkKey, tuple[float, float]]()
         for name, counts in fleet.counts().items():
-            keys = links_of(fleet.jobs[name].tree)
+            keys = links_of(fleet.installations[name].tree)
             for count in (count for count in counts.links if 0 <= count.link < len(keys)):
                 before = self._seen.get((name, count.link), LinkCount(count.link, 0, 0))
                 seen[name, count.link], key = count, keys[count.link]
@@ -95,7 +95,7 @@ class Watcher:
         _, name, _ = await self._mapped()
         view, now_s = self._view(), ledger.now().model_s
         trees, (_, spliced) = (
-            [view.jobs[tree].tree for tree in view.starts],
+            [view.installations[tree].tree for tree in view.starts],
             fibres_of(view.world.scenario),
         )
         network, lag_s, history = view.world.network, self._fleet.lag_s(), self._history

@@ -116,24 +116,31 @@ def _advance(
 class CompiledChain(Compiled):
     """With `every_try`, a try whose swaps failed also gives the row that it would have given."""
 
-    def __init__(self, job: Installation, start_s: float, every_try: bool = False) -> None:
-        self._id, count = job.tree.id, len(job.successes)
+    def __init__(self, installation: Installation, start_s: float, every_try: bool = False) -> None:
+        self._id, count = installation.tree.id, len(installation.successes)
         self._chain, self._nodes = np.zeros(count, _LINK), np.zeros(count + 1, _NODE)
-        self.set_links(job, list(self._chain), [1] * count)
+        self.set_links(installation, list(self._chain), [1] * count)
         for index, link in enumerate(self._chain):
-            link["stream"] = stream_key(job.seed, self._id, index)
+            link["stream"] = stream_key(installation.seed, self._id, index)
         for index, node in enumerate(self._nodes):
             node["free_s"], node["stream"] = (
                 start_s,
-                stream_key(job.seed, self._id, index - 1, "swap"),
+                stream_key(installation.seed, self._id, index - 1, "swap"),
             )
-            node["to_first_s"], node["to_last_s"] = news_s(job, index)
-            node["zz_hz"], node["xx_hz"] = decay_rates(job.noises[index])
+            node["to_first_s"], node["to_last_s"] = news_s(installation, index)
+            node["zz_hz"], node["xx_hz"] = decay_rates(installation.noises[index])
         self._run = run = np.zeros(1, _RUN)
-        run["swap_success"], run["delay_s"] = job.hardware.swap_success, job.hardware.delay_s
-        run["max_age_s"], run["start_s"], run["every_try"] = job.max_age_s, start_s, every_try
-        run["fresh_zz"], run["fresh_xx"] = job.fresh()
-        run["max_rate_hz"] = job.tree.max_rate_hz or math.inf
+        run["swap_success"], run["delay_s"] = (
+            installation.hardware.swap_success,
+            installation.hardware.delay_s,
+        )
+        run["max_age_s"], run["start_s"], run["every_try"] = (
+            installation.max_age_s,
+            start_s,
+            every_try,
+        )
+        run["fresh_zz"], run["fresh_xx"] = installation.fresh()
+        run["max_rate_hz"] = installation.tree.max_rate_hz or math.inf
 
     def fill(self, horizon_s: float, rows: Rows) -> int:
         return _advance(self._run, self._chain, self._nodes, self.lanes, float(horizon_s), rows)

@@ -10,11 +10,11 @@ from swaptree._model.physics import Physics
 from swaptree._model.tree import Tree, bare
 from swaptree._protocols import sampling
 from swaptree._protocols.asap.machine import Segment
-from swaptree._protocols.converted import Converted
+from swaptree._protocols.conversion import Converted
 from swaptree._protocols.edges import Supply, Vertex
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Message
-from swaptree._protocols.room import Room
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import NEVER_S, Layout, Picture, chain_layout, flat_boxes
 from swaptree._protocols.sharing import with_spare_hz, within_lanes
 from swaptree._protocols.sink import Top
@@ -23,43 +23,49 @@ if TYPE_CHECKING:
     from swaptree._protocols.compiled import Compiled
 
 
-def _survival(job: Installation) -> float:
-    return job.hardware.swap_success ** (len(job.successes) - 1)
+def _survival(installation: Installation) -> float:
+    return installation.hardware.swap_success ** (len(installation.successes) - 1)
 
 
 class Asap(Converted):
     takes = ("max_rate_hz",)
     since_version = 2
 
-    def estimate(self, job: Installation) -> tuple[float, float]:
+    def estimate(self, installation: Installation) -> tuple[float, float]:
         """No try is faster than the slowest link. It is judged by what it delivers, not by age."""
-        rate_hz = min(job.link_rates_hz) * _survival(job)
+        rate_hz = min(installation.link_rates_hz) * _survival(installation)
         return rate_hz if rate_hz > 1 / NEVER_S else 0.0, 0.0
 
-    def sampled(self, job: Installation, pairs: int, seed: int) -> Tree:
+    def sampled(self, installation: Installation, pairs: int, seed: int) -> Tree:
         """A try's state does not depend on its swaps' luck, so every try adds to the sample."""
         from swaptree._protocols.asap.kernel import CompiledChain
 
-        if not self.estimate(job)[0]:
-            return job.predicted(0.0, 0.0, (0, 0))
-        free = replace(job, tree=replace(job.tree, max_rate_hz=None))
+        if not self.estimate(installation)[0]:
+            return installation.predicted(0.0, 0.0, (0, 0))
+        free = replace(installation, tree=replace(installation.tree, max_rate_hz=None))
         running = CompiledChain(sampling.unnamed(free, seed), 0.0, every_try=True)
-        return sampling.sampled(job.tree, running, min(job.link_rates_hz), pairs, _survival(job))
+        return sampling.sampled(
+            installation.tree,
+            running,
+            min(installation.link_rates_hz),
+            pairs,
+            _survival(installation),
+        )
 
-    def converted(self, network: Room, waiting: Tree) -> Tree:
+    def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
         rates_hz = within_lanes(network, waiting.path, with_spare_hz(network, waiting))
         return replace(bare(waiting, None), protocol="asap", attempt_rates_hz=rates_hz)
 
-    def layout(self, job: Installation) -> Layout:
-        return chain_layout(job)
+    def layout(self, installation: Installation) -> Layout:
+        return chain_layout(installation)
 
-    def top(self, job: Installation) -> Top:
-        return Top(Supply(0, 0, len(job.successes), 1, lockstep=True), held=False)
+    def top(self, installation: Installation) -> Top:
+        return Top(Supply(0, 0, len(installation.successes), 1, lockstep=True), held=False)
 
     def vertex(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> Vertex:
-        return Segment(job, index, physics, outbox)
+        return Segment(installation, index, physics, outbox)
 
     def compiled(self) -> type[Compiled]:
         from swaptree._protocols.asap import kernel
@@ -67,6 +73,6 @@ class Asap(Converted):
         kernel.prepare()
         return kernel.CompiledChain
 
-    def picture(self, job: Installation) -> Picture:
+    def picture(self, installation: Installation) -> Picture:
         legend = "Under asap, each node swaps as soon as both its links have a pair."
-        return Picture(flat_boxes(job), "", legend)
+        return Picture(flat_boxes(installation), "", legend)

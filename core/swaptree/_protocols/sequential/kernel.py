@@ -121,27 +121,32 @@ def _advance(runs: Table, table: Table, lanes: Table, horizon_s: float, rows: Ro
 
 
 class CompiledSequence(Compiled):
-    def __init__(self, job: Installation, start_s: float) -> None:
-        self._id, shape = job.tree.id, vertices(job.tree.leaf_depths)
+    def __init__(self, installation: Installation, start_s: float) -> None:
+        self._id, shape = installation.tree.id, vertices(installation.tree.leaf_depths)
         self._table = table = np.zeros(len(shape) + 1, _VERTEX)
         for index, (vertex, row) in enumerate(zip(shape, table, strict=False)):
             row["parent"], row["leaf"] = vertex.parent if index else len(shape), vertex.left < 0
-            row["cutoff_s"] = turns.supply(job, index).cutoff_s
-            row["return_s"] = job.return_s(vertex.first, vertex.last)
-            row["stream"] = stream_key(job.seed, self._id, index)
+            row["cutoff_s"] = turns.supply(installation, index).cutoff_s
+            row["return_s"] = installation.return_s(vertex.first, vertex.last)
+            row["stream"] = stream_key(installation.seed, self._id, index)
             if vertex.left >= 0:
                 row["left"], row["right"] = vertex.left, vertex.right
-                row["first"], row["second"] = turns.in_turn(job, vertex)
-                row["delay_s"] = job.swap_delay_s(*vertex[:3])
-                row["zz_hz"], row["xx_hz"] = decay_rates(job.noises[vertex.middle])
+                row["first"], row["second"] = turns.in_turn(installation, vertex)
+                row["delay_s"] = installation.swap_delay_s(*vertex[:3])
+                row["zz_hz"], row["xx_hz"] = decay_rates(installation.noises[vertex.middle])
         table[-1]["parent"] = -1
-        table[-1]["zz_hz"], table[-1]["xx_hz"] = decay_rates(job.noises[0])
-        self.set_links(job, [row for row in table if row["leaf"]], [1] * len(job.successes))
+        table[-1]["zz_hz"], table[-1]["xx_hz"] = decay_rates(installation.noises[0])
+        self.set_links(
+            installation, [row for row in table if row["leaf"]], [1] * len(installation.successes)
+        )
         self._run = run = np.zeros(1, _RUN)
-        run["swap_success"], run["max_age_s"] = job.hardware.swap_success, job.max_age_s
-        run["start_s"], run["max_rate_hz"] = start_s, job.tree.max_rate_hz or math.inf
-        run["fresh_zz"], run["fresh_xx"] = job.fresh()
-        run["last_zz_hz"], run["last_xx_hz"] = decay_rates(job.noises[-1])
+        run["swap_success"], run["max_age_s"] = (
+            installation.hardware.swap_success,
+            installation.max_age_s,
+        )
+        run["start_s"], run["max_rate_hz"] = start_s, installation.tree.max_rate_hz or math.inf
+        run["fresh_zz"], run["fresh_xx"] = installation.fresh()
+        run["last_zz_hz"], run["last_xx_hz"] = decay_rates(installation.noises[-1])
         run["cursor"] = -1
 
     def fill(self, horizon_s: float, rows: Rows) -> int:

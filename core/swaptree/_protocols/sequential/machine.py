@@ -19,13 +19,16 @@ from swaptree._protocols.sequential import turns
 
 class Swap(Vertex):
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        super().__init__(job, index, physics, outbox)
-        self.lockstep, self._shape = True, vertices(job.tree.leaf_depths)[index]
-        edges = {n: Edge(self, turns.supply(job, n)) for n in (self._shape.left, self._shape.right)}
+        super().__init__(installation, index, physics, outbox)
+        self.lockstep, self._shape = True, vertices(installation.tree.leaf_depths)[index]
+        edges = {
+            n: Edge(self, turns.supply(installation, n))
+            for n in (self._shape.left, self._shape.right)
+        }
         self.edges = tuple(edges.values())
-        self._first, self._second = (edges[n] for n in turns.in_turn(job, self._shape))
+        self._first, self._second = (edges[n] for n in turns.in_turn(installation, self._shape))
         self._outcomes = self.new_stream("measurement")
         self._both_started = False
 
@@ -37,7 +40,7 @@ class Swap(Vertex):
         self._first.restart(time_s)
 
     def _send_back(self, child: Edge, time_s: float) -> None:
-        child.restart(time_s + self.job.return_s(child.first, child.last))
+        child.restart(time_s + self.installation.return_s(child.first, child.last))
 
     def step(self) -> None:
         until_s = math.inf
@@ -59,17 +62,17 @@ class Swap(Vertex):
         self.rest(until_s)
 
     def _fire(self, fire_s: float) -> None:
-        job, (left, right) = self.job, self.edges
+        installation, (left, right) = self.installation, self.edges
         a, b = left.pairs.pop(), right.pairs.pop()
-        known_s = fire_s + job.swap_delay_s(*self._shape[:3])
+        known_s = fire_s + installation.swap_delay_s(*self._shape[:3])
         self.swaps += 1
-        if self.stream.uniform() >= job.hardware.swap_success:
+        if self.stream.uniform() >= installation.hardware.swap_success:
             self._start(known_s)
             return
         state, bits = self.physics.swap(
             left.state_at(a, fire_s, held_end=1),
             right.state_at(b, fire_s, held_end=0),
-            job.swap_depolarizing[self._shape.middle],
+            installation.swap_depolarizing[self._shape.middle],
             self._outcomes.uniform(),
         )
         self.emit(known_s, fire_s, (a.first_born_s, b.last_born_s), bits, state)

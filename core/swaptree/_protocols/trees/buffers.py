@@ -10,10 +10,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from swaptree._model.records import FAIR, Demand, Objective
+from swaptree._model.records import FAIR, Demand, ObjectiveName
 from swaptree._model.tree import Tree, at_rate, rates_by_demand, vertices
-from swaptree._protocols.installation import installation
-from swaptree._protocols.room import Room
+from swaptree._protocols.installation import installation_of
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.sharing import lanes_needed, takes_time, with_spare_hz, within_lanes
 from swaptree._protocols.trees import prediction
 from swaptree._protocols.trees.queueing import Pipeline
@@ -22,7 +22,7 @@ from swaptree._protocols.trees.stages import memories_by_node, raw_slots, rounds
 _MAX_SLOTS = 64
 
 
-def with_lanes(network: Room, tree: Tree, most: float = math.inf) -> Tree:
+def with_lanes(network: ResidualNetwork, tree: Tree, most: float = math.inf) -> Tree:
     """A pipelined tree with as many lanes as help and fit, and the attempts that they allow."""
     links = zip(network.links_on(tree.path), tree.attempt_rates_hz, raw_slots(tree), strict=True)
     busy_s = network.hardware.busy_s
@@ -32,7 +32,7 @@ def with_lanes(network: Room, tree: Tree, most: float = math.inf) -> Tree:
     return replace(tree, lanes=None if plain else lanes, attempt_rates_hz=rates_hz)
 
 
-def filled(network: Room, tree: Tree) -> Tree:
+def filled(network: ResidualNetwork, tree: Tree) -> Tree:
     """A design of two links or more, with the buffers that gain most from the memories left."""
     fed = [
         v.left < 0 and not r
@@ -56,10 +56,10 @@ class _Candidate:
     Each link starts with `width` slots, whose memories are already taken.
     """
 
-    def __init__(self, network: Room, tree: Tree, worth: float, width: int = 1) -> None:
+    def __init__(self, network: ResidualNetwork, tree: Tree, worth: float, width: int = 1) -> None:
         self.tree, self._worth = tree, worth
         self._first = [width if v.left < 0 else 1 for v in vertices(tree.leaf_depths)[1:]]
-        self._pipeline = Pipeline(installation(network, tree), self._first)
+        self._pipeline = Pipeline(installation_of(network, tree), self._first)
         self._max_age_s, self._age_s = network.limits.max_age_s, self._pipeline.age_s()
         self._open = set(range(1, len(self._first) + 1))
         self.steps: list[int] | None = None  # None until it has its first slots.
@@ -119,14 +119,14 @@ class _Candidate:
         return replace(self.tree, protocol="pipelined", buffers=tuple(buffers))
 
 
-def _groups(network: Room, trees: Sequence[Tree]) -> dict[int, list[Tree]]:
+def _groups(network: ResidualNetwork, trees: Sequence[Tree]) -> dict[int, list[Tree]]:
     """The waiting trees that may become one pipelined tree, by the index of the fastest."""
     leaders: dict[object, int] = {}
     groups: dict[int, list[Tree]] = {}
     for index, tree in sorted(enumerate(trees), key=lambda item: -item[1].rate_hz):
         if tree.protocol != "waiting" or tree.max_rate_hz or not prediction.is_plain(tree):
             continue
-        affordable = prediction.plain_size(installation(network, tree)) >= prediction.PAIRS[0]
+        affordable = prediction.plain_size(installation_of(network, tree)) >= prediction.PAIRS[0]
         lit = takes_time(network, tree.path)
         if affordable and (lit or len(tree.path) > 2):
             leader = leaders.setdefault((tree.demand, tree.path) if lit else index, index)
@@ -135,7 +135,10 @@ def _groups(network: Room, trees: Sequence[Tree]) -> dict[int, list[Tree]]:
 
 
 def pipelined(
-    network: Room, demands: Sequence[Demand], trees: Sequence[Tree], objective: Objective
+    network: ResidualNetwork,
+    demands: Sequence[Demand],
+    trees: Sequence[Tree],
+    objective: ObjectiveName,
 ) -> list[Tree]:
     """The same routes, pipelined where that delivers more."""
     by_id, rates = {demand.id: demand for demand in demands}, rates_by_demand(trees)
@@ -173,10 +176,12 @@ def pipelined(
     return [tree for tree in chosen if tree]
 
 
-def _paper_rate_hz(network: Room, tree: Tree, count: int) -> float:
+def _paper_rate_hz(network: ResidualNetwork, tree: Tree, count: int) -> float:
     """The rate of one of `count` waiting trees that share this tree's attempts."""
     rates_hz = within_lanes(network, tree.path, [hz / count for hz in tree.attempt_rates_hz])
-    return prediction.estimate(installation(network, replace(tree, attempt_rates_hz=rates_hz)))[0]
+    return prediction.estimate(installation_of(network, replace(tree, attempt_rates_hz=rates_hz)))[
+        0
+    ]
 
 
 def _share_memories(candidates: Mapping[int, _Candidate], free: dict[str, int]) -> None:
@@ -189,20 +194,22 @@ def _share_memories(candidates: Mapping[int, _Candidate], free: dict[str, int]) 
             heapq.heappush(queue, (-offer[0], index))
 
 
-def _within(network: Room, tree: Tree, demand: Demand, room_hz: float) -> Tree | None:
+def _within(network: ResidualNetwork, tree: Tree, demand: Demand, room_hz: float) -> Tree | None:
     """The tree with its predictions, slowed to `room_hz`, if it then keeps all limits."""
-    tree = prediction.assessed(installation(network, tree))
+    tree = prediction.assessed(installation_of(network, tree))
     if tree.rate_hz > room_hz:
         slowed = tuple(rate * room_hz / tree.rate_hz for rate in tree.attempt_rates_hz)
         held = replace(tree, attempt_rates_hz=slowed)
         if not prediction.is_plain(tree):  # Its rate is not in proportion to its attempts.
             held = replace(tree, max_rate_hz=room_hz)
-        tree = prediction.assessed(installation(network, held))
+        tree = prediction.assessed(installation_of(network, held))
         tree = at_rate(tree, min(tree.rate_hz, room_hz))
     return tree if tree.fidelity >= (demand.min_fidelity or 0) and network.allows(tree) else None
 
 
-def _settled(network: Room, candidate: _Candidate, demand: Demand, room_hz: float) -> Tree | None:
+def _settled(
+    network: ResidualNetwork, candidate: _Candidate, demand: Demand, room_hz: float
+) -> Tree | None:
     """The candidate with as many of its slots as its limits allow."""
     if candidate.steps is None:
         return None
@@ -217,7 +224,10 @@ def _settled(network: Room, candidate: _Candidate, demand: Demand, room_hz: floa
     return best
 
 
-def _clearly_faster(network: Room, tree: Tree, group: Sequence[Tree]) -> bool:
-    jobs = [installation(network, waiting) for waiting in group]
-    had_hz = sum(max(job.tree.rate_hz, prediction.assessed(job).rate_hz) for job in jobs)
-    return tree.rate_hz > (1 + 3 / math.sqrt(prediction.plain_size(jobs[0]))) * had_hz
+def _clearly_faster(network: ResidualNetwork, tree: Tree, group: Sequence[Tree]) -> bool:
+    installations = [installation_of(network, waiting) for waiting in group]
+    had_hz = sum(
+        max(installation.tree.rate_hz, prediction.assessed(installation).rate_hz)
+        for installation in installations
+    )
+    return tree.rate_hz > (1 + 3 / math.sqrt(prediction.plain_size(installations[0]))) * had_hz

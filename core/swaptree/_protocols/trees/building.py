@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from swaptree._errors import InputError
 from swaptree._model.tree import Tree, bare
-from swaptree._protocols.installation import Installation, installation
-from swaptree._protocols.room import Room
+from swaptree._protocols.installation import Installation, installation_of
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import NEVER_S
 from swaptree._protocols.sharing import (
     halves_hz,
@@ -18,29 +18,33 @@ from swaptree._protocols.sharing import (
 from swaptree._protocols.trees import fidelity, formulas
 
 
-def estimate(job: Installation) -> tuple[float, float]:
+def estimate(installation: Installation) -> tuple[float, float]:
     """The paper's rate and age of a waiting tree."""
-    levels = formulas.Levels(job)
-    latency_s = levels.root_latency_s(job.link_rates_hz)
+    levels = formulas.Levels(installation)
+    latency_s = levels.root_latency_s(installation.link_rates_hz)
     if latency_s > NEVER_S:
         return 0.0, math.inf
-    return min(1 / latency_s, job.tree.max_rate_hz or math.inf), levels.age_s(latency_s)
+    return min(1 / latency_s, installation.tree.max_rate_hz or math.inf), levels.age_s(latency_s)
 
 
-def assessed(job: Installation) -> Tree:
+def assessed(installation: Installation) -> Tree:
     """A waiting tree with its rate, age and fidelity filled in."""
-    rate_hz, age_s = estimate(job)
-    return job.predicted(rate_hz, age_s, fidelity.waiting_moments(job)[1] if rate_hz else (0, 0))
+    rate_hz, age_s = estimate(installation)
+    return installation.predicted(
+        rate_hz, age_s, fidelity.waiting_moments(installation)[1] if rate_hz else (0, 0)
+    )
 
 
-def waiting_tree(network: Room, route: Tree, rate_hz: float | None, halves: bool = False) -> Tree:
+def waiting_tree(
+    network: ResidualNetwork, route: Tree, rate_hz: float | None, halves: bool = False
+) -> Tree:
     """`route`, which has no attempts yet, at a rate. See `Network.tree`."""
-    job, path = installation(network, route), route.path
-    levels, successes = formulas.Levels(job), job.successes
+    installation, path = installation_of(network, route), route.path
+    levels, successes = formulas.Levels(installation), installation.successes
     if rate_hz is not None:
         latency_s = 1 / rate_hz if rate_hz > 0 else math.inf
     else:
-        most_hz = list(map(lane_rate_hz, job.busy_s))
+        most_hz = list(map(lane_rate_hz, installation.busy_s))
         if halves:
             most_hz = list(map(min, most_hz, halves_hz(network, path)))
         latency_s = levels.root_latency_s(
@@ -56,23 +60,23 @@ def waiting_tree(network: Room, route: Tree, rate_hz: float | None, halves: bool
         raise InputError(f"the swap delays alone keep this tree under {rate_hz} pairs a second")
     else:
         attempts = tuple(1 / (p * need_s) for p, need_s in zip(successes, needs_s, strict=True))
-    return assessed(installation(network, replace(route, attempt_rates_hz=attempts)))
+    return assessed(installation_of(network, replace(route, attempt_rates_hz=attempts)))
 
 
-def retimed(network: Room, tree: Tree, rate_hz: float) -> Tree:
+def retimed(network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
     return waiting_tree(network, bare(tree, tree.leaf_depths), rate_hz)
 
 
-def unthrottled(network: Room, tree: Tree) -> Tree:
+def unthrottled(network: ResidualNetwork, tree: Tree) -> Tree:
     """`tree` with the attempts that it leaves unused at its nodes shared between its links."""
     attempts = within_lanes(network, tree.path, with_spare_hz(network, tree))
-    return assessed(installation(network, replace(tree, attempt_rates_hz=attempts)))
+    return assessed(installation_of(network, replace(tree, attempt_rates_hz=attempts)))
 
 
-def slowest_rate(network: Room, tree: Tree, min_fidelity: float | None) -> float:
+def slowest_rate(network: ResidualNetwork, tree: Tree, min_fidelity: float | None) -> float:
     """See `Network.slowest_rate_hz`."""
     limits, hardware = network.limits, network.hardware
-    levels = formulas.Levels(installation(network, tree))
+    levels = formulas.Levels(installation_of(network, tree))
     low_hz = max(limits.min_rate_hz, 1 / NEVER_S) * (1 + 1e-9)
     # Each qubit's age is linear in the root latency, so their largest is convex, and secant
     # steps from above close in on the limit without passing it.

@@ -18,48 +18,54 @@ from swaptree._protocols.trees.stages import LINK, ROUND, SWAP
 
 
 class CompiledTree(Compiled):
-    def __init__(self, job: Installation, start_s: float) -> None:
-        table, (root, held) = stages.stages(job.tree), stages.top(job.tree)
-        self._id, waiting = job.tree.id, root.lockstep
+    def __init__(self, installation: Installation, start_s: float) -> None:
+        table, (root, held) = stages.stages(installation.tree), stages.top(installation.tree)
+        self._id, waiting = installation.tree.id, root.lockstep
         self._stages, ring = np.zeros(len(table) + 1, kernel.STAGE), 0
         for stage, row in zip(table, self._stages, strict=False):
             size = 1 << (stage.supply.slots - 1).bit_length()
             row["ring"], row["mask"], ring = ring, size - 1, ring + size
             row["parent"] = len(table) if stage.parent == OUTLET else stage.parent
             row["freed"] = 0 if waiting and stage.parent != OUTLET else stage.supply.slots
-            _describe(row, job, stage)
+            _describe(row, installation, stage)
         outlet = self._stages[-1]
         outlet["kind"], outlet["parent"], outlet["left"] = kernel.DELIVERY, -1, root.vertex
         outlet["right"], outlet["takes"], outlet["freed"], outlet["relayed"] = root.vertex, 1, 1, 1
-        _store_at(outlet, job, 0, -1)
-        outlet["yy_sign"], outlet["zz_sign"] = self._signs(job, table, root.vertex)
+        _store_at(outlet, installation, 0, -1)
+        outlet["yy_sign"], outlet["zz_sign"] = self._signs(installation, table, root.vertex)
         links = [
             (row, s.lanes) for row, s in zip(self._stages, table, strict=False) if s.kind == LINK
         ]
-        self.set_links(job, [row for row, _ in links], [lanes for _, lanes in links])
+        self.set_links(installation, [row for row, _ in links], [lanes for _, lanes in links])
         self._slots, self._pairs = np.zeros(ring, kernel.SLOT), np.zeros(ring + 1, kernel.PAIR)
         self._slots["free_s"] = start_s
         for slot in range(root.slots):
             self._slots["free_s"][self._stages["ring"][root.vertex] + slot] = due_s(
-                job, start_s, slot
+                installation, start_s, slot
             )
         figures = (
-            job.hardware.swap_success,
-            job.max_age_s,
+            installation.hardware.swap_success,
+            installation.max_age_s,
             start_s,
-            job.tree.max_rate_hz or math.inf,
+            installation.tree.max_rate_hz or math.inf,
         )
-        rules = (waiting, job.tree.order == "newest", stages.in_order(job), held, root.slots)
+        rules = (
+            waiting,
+            installation.tree.order == "newest",
+            stages.in_order(installation),
+            held,
+            root.slots,
+        )
         self._tree = np.array([figures + rules], kernel.TREE)
 
     def _signs(
-        self, job: Installation, table: Sequence[stages.Stage], index: int
+        self, installation: Installation, table: Sequence[stages.Stage], index: int
     ) -> tuple[float, float]:
         """Those of YY and ZZ in a stage's pairs. It also tells each round below of its inputs'."""
         stage, row = table[index], self._stages[index]
         if stage.kind == LINK:
-            return 1.0, math.copysign(1.0, _heralded(job, stage.supply.first)[0])
-        children = [self._signs(job, table, child) for child in stage.children]
+            return 1.0, math.copysign(1.0, _heralded(installation, stage.supply.first)[0])
+        children = [self._signs(installation, table, child) for child in stage.children]
         yy, zz = map(math.prod, zip(*children, strict=True))
         row["yy_sign"], row["zz_sign"] = yy, zz
         return (zz, yy) if stage.kind == ROUND else (yy, zz)
@@ -80,27 +86,29 @@ class CompiledTree(Compiled):
         return Counts(self._id, self.link_pairs, swaps, expired, self.link_counts(time_s), rounds)
 
 
-def _heralded(job: Installation, link: int) -> tuple[float, float]:
-    return correlations(job.link_fidelities[link], job.phase_biases[link])
+def _heralded(installation: Installation, link: int) -> tuple[float, float]:
+    return correlations(installation.link_fidelities[link], installation.phase_biases[link])
 
 
-def _describe(row: np.void, job: Installation, stage: stages.Stage) -> None:
+def _describe(row: np.void, installation: Installation, stage: stages.Stage) -> None:
     supply = stage.supply
     row["kind"], row["patient"], row["cutoff_s"] = stage.kind, supply.patient, supply.cutoff_s
-    row["return_s"] = job.return_s(supply.first, supply.last)
-    row["stream"] = stream_key(job.seed, job.tree.id, supply.vertex)
+    row["return_s"] = installation.return_s(supply.first, supply.last)
+    row["stream"] = stream_key(installation.seed, installation.tree.id, supply.vertex)
     if stage.kind == LINK:
-        row["zz_noise"], row["noise"] = map(exponent, _heralded(job, supply.first))
+        row["zz_noise"], row["noise"] = map(exponent, _heralded(installation, supply.first))
         return
     row["left"], row["right"] = stage.children[0], stage.children[-1]
-    row["takes"], row["delay_s"] = 2 // len(stage.children), stages.delay_s(job, stage)
-    row["noise"] = exponent(1 - stages.depolarizing(job, stage))
-    _store_at(row, job, stage.position if stage.kind == SWAP else supply.first, supply.last)
+    row["takes"], row["delay_s"] = 2 // len(stage.children), stages.delay_s(installation, stage)
+    row["noise"] = exponent(1 - stages.depolarizing(installation, stage))
+    _store_at(
+        row, installation, stage.position if stage.kind == SWAP else supply.first, supply.last
+    )
 
 
-def _store_at(row: np.void, job: Installation, first: int, last: int) -> None:
-    row["zz_hz"], row["xx_hz"] = decay_rates(job.noises[first])
-    row["last_zz_hz"], row["last_xx_hz"] = decay_rates(job.noises[last])
+def _store_at(row: np.void, installation: Installation, first: int, last: int) -> None:
+    row["zz_hz"], row["xx_hz"] = decay_rates(installation.noises[first])
+    row["last_zz_hz"], row["last_xx_hz"] = decay_rates(installation.noises[last])
 
 
 @functools.cache

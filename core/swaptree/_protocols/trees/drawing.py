@@ -8,8 +8,8 @@ from swaptree._protocols.rules import Box
 from swaptree._protocols.trees.stages import rounds_of
 
 
-def boxes(job: Installation, swaps_hz: Sequence[float]) -> list[Box]:
-    tree, found, links_hz = job.tree, [], job.link_rates_hz
+def boxes(installation: Installation, swaps_hz: Sequence[float]) -> list[Box]:
+    tree, found, links_hz = installation.tree, [], installation.link_rates_hz
     for index, vertex in enumerate(vertices(tree.leaf_depths)):
         is_link = vertex.left < 0
         notes = (_link_notes(tree, vertex.first) if is_link else {}) | _vertex_notes(tree, index)

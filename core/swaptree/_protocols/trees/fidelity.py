@@ -17,26 +17,31 @@ class _Supply(NamedTuple):
     rates_hz: list[float]
 
 
-def waiting_moments(job: Installation) -> tuple[float, list[float]]:
+def waiting_moments(installation: Installation) -> tuple[float, list[float]]:
     """The root's mean latency, and the share of ZZ and XX that is kept.
 
     Both come from the mean and variance of each vertex's latency.
     """
-    shape, hardware = vertices(job.tree.leaf_depths), job.hardware
+    shape, hardware = vertices(installation.tree.leaf_depths), installation.hardware
     kept = [1.0, 1.0]
     supply: dict[int, _Supply] = {}
     for index in reversed(range(len(shape))):
         vertex = shape[index]
-        rates_hz = pair_rates(job.noises[vertex.first], job.noises[vertex.last])
+        rates_hz = pair_rates(installation.noises[vertex.first], installation.noises[vertex.last])
         if vertex.left < 0:
-            p = job.successes[vertex.first]
-            mean_s = 1 / (p * job.tree.attempt_rates_hz[vertex.first])
+            p = installation.successes[vertex.first]
+            mean_s = 1 / (p * installation.tree.attempt_rates_hz[vertex.first])
             spread_s, age_s, shrunk = mean_s * math.sqrt(1 - p), 0.0, [1.0, 1.0]
-            mean_s, delay_s = mean_s + job.handshakes_s[vertex.first], job.trips_s[vertex.first]
+            mean_s, delay_s = (
+                mean_s + installation.handshakes_s[vertex.first],
+                installation.trips_s[vertex.first],
+            )
         else:
             children = sorted((supply[vertex.left], supply[vertex.right]))
-            both_s, deviation_s, age_s, shrunk = _meet(children[0], children[1], job.max_age_s)
-            p, delay_s = hardware.swap_success, job.swap_delay_s(*vertex[:3])
+            both_s, deviation_s, age_s, shrunk = _meet(
+                children[0], children[1], installation.max_age_s
+            )
+            p, delay_s = hardware.swap_success, installation.swap_delay_s(*vertex[:3])
             mean_s = (both_s + delay_s) / p
             spread_s = math.hypot(deviation_s / math.sqrt(p), mean_s * math.sqrt(1 - p))
         age_s += delay_s

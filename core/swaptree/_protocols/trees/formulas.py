@@ -24,19 +24,24 @@ def level(hardware: Hardware, depth: int) -> tuple[float, float]:
 class Levels:
     """`level` for each vertex of one tree in pre-order, with the delays of its own distances."""
 
-    def __init__(self, job: Installation) -> None:
-        self._leaf_depths, success = job.tree.leaf_depths, job.hardware.swap_success
+    def __init__(self, installation: Installation) -> None:
+        self._leaf_depths, success = (
+            installation.tree.leaf_depths,
+            installation.hardware.swap_success,
+        )
         shape = vertices(self._leaf_depths)
         self._vertices = [(1.0, 0.0)] * len(shape)
         self.links: list[tuple[float, float]] = []  # For the time that a link spends attempting.
         for index, vertex in enumerate(shape):
             scale, offset = self._vertices[index]
             if vertex.left >= 0:
-                offset += scale * job.swap_delay_s(*vertex[:3]) / success
+                offset += scale * installation.swap_delay_s(*vertex[:3]) / success
                 below = (scale * (1.5 / success), offset)
                 self._vertices[vertex.left] = self._vertices[vertex.right] = below
             else:  # A handshake is no random wait, so the later of two takes no longer.
-                shaking_s = job.handshakes_s[vertex.first] * (scale / 1.5 if index else 1.0)
+                shaking_s = installation.handshakes_s[vertex.first] * (
+                    scale / 1.5 if index else 1.0
+                )
                 self.links.append((scale, offset + shaking_s))
 
     def latencies_s(self, root_latency_s: float) -> list[float]:
@@ -76,11 +81,14 @@ def least_root_latency(
     return latency_s if latency_s >= 0 else math.inf
 
 
-def least_age_s(job: Installation) -> float:
+def least_age_s(installation: Installation) -> float:
     """How long an end's qubit waits for the outcomes of the swaps above it."""
-    swaps = [vertex[:3] for vertex in vertices(job.tree.leaf_depths) if vertex.left >= 0]
-    first_s = sum(job.swap_delay_s(*swap) for swap in swaps if swap[0] == 0)
-    return max(first_s, sum(job.swap_delay_s(*s) for s in swaps if s[2] == len(job.successes)))
+    swaps = [vertex[:3] for vertex in vertices(installation.tree.leaf_depths) if vertex.left >= 0]
+    first_s = sum(installation.swap_delay_s(*swap) for swap in swaps if swap[0] == 0)
+    return max(
+        first_s,
+        sum(installation.swap_delay_s(*s) for s in swaps if s[2] == len(installation.successes)),
+    )
 
 
 def oldest_age(leaf_depths: tuple[int, ...], waits_s: Sequence[float]) -> float:

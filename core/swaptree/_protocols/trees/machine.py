@@ -36,16 +36,19 @@ from swaptree._protocols.trees import stages
 
 class _Inner(Consumer):
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        super().__init__(job, index, physics, outbox)
-        table = stages.stages(job.tree)
+        super().__init__(installation, index, physics, outbox)
+        table = stages.stages(installation.tree)
         self.stage = stage = table[index]
-        self.lockstep, self.newest = stage.supply.lockstep, job.tree.order == "newest"
+        self.lockstep, self.newest = stage.supply.lockstep, installation.tree.order == "newest"
         self.edges = tuple(Edge(self, table[child].supply) for child in stage.children)
-        self.delay_s, self.noise = stages.delay_s(job, stage), stages.depolarizing(job, stage)
+        self.delay_s, self.noise = (
+            stages.delay_s(installation, stage),
+            stages.depolarizing(installation, stage),
+        )
         self.fired_s = -math.inf
-        self._in_order, self._started = stages.in_order(job), False
+        self._in_order, self._started = stages.in_order(installation), False
 
     def freed(self, message: Restart) -> None:
         self.slots.append(message.time_s)
@@ -63,16 +66,16 @@ class Swap(_Inner):
     """It runs at the node that holds one qubit of each child's pair."""
 
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        super().__init__(job, index, physics, outbox)
+        super().__init__(installation, index, physics, outbox)
         self._outcomes = self.new_stream("measurement")
 
     def fire(self, fire_s: float) -> None:
         left, right = self.edges
         a, b = left.take(fire_s, self.newest), right.take(fire_s, self.newest)
         self.fired_s, known_s = fire_s, fire_s + self.delay_s
-        succeeded = self.stream.uniform() < self.job.hardware.swap_success
+        succeeded = self.stream.uniform() < self.installation.hardware.swap_success
         self.swaps += 1
         if not (succeeded and self.lockstep):
             left.restart(known_s)

@@ -19,11 +19,15 @@ _Flow = tuple[float, float]  # Pairs a second if never blocked, and the slots th
 class Pipeline:
     """One tree's buffers, by pre-order index, with the estimate kept up to date."""
 
-    def __init__(self, job: Installation, buffers: Sequence[int]) -> None:
+    def __init__(self, installation: Installation, buffers: Sequence[int]) -> None:
         """The tree's attempt rates are those that its links get once they have the lanes."""
-        self._job, self._hardware, self._leaf_depths = job, job.hardware, job.tree.leaf_depths
+        self._installation, self._hardware, self._leaf_depths = (
+            installation,
+            installation.hardware,
+            installation.tree.leaf_depths,
+        )
         self.shape = vertices(self._leaf_depths)
-        self._delays_s = [job.swap_delay_s(*vertex[:3]) for vertex in self.shape]
+        self._delays_s = [installation.swap_delay_s(*vertex[:3]) for vertex in self.shape]
         self.slots = [0, *buffers]
         self._flows: dict[int, _Flow] = {}
         for index in reversed(range(len(self.shape))):
@@ -55,10 +59,12 @@ class Pipeline:
         return changed
 
     def _link(self, link: int, slots: int) -> _Flow:
-        job, most_hz = self._job, self._job.tree.attempt_rates_hz[link]
-        lanes = min(slots, lanes_needed(most_hz, job.busy_s[link]))
-        rate_hz = job.successes[link] * min(most_hz, lanes * lane_rate_hz(job.busy_s[link]))
-        return rate_hz / (1 + rate_hz * job.handshakes_s[link] / slots), slots
+        installation, most_hz = self._installation, self._installation.tree.attempt_rates_hz[link]
+        lanes = min(slots, lanes_needed(most_hz, installation.busy_s[link]))
+        rate_hz = installation.successes[link] * min(
+            most_hz, lanes * lane_rate_hz(installation.busy_s[link])
+        )
+        return rate_hz / (1 + rate_hz * installation.handshakes_s[link] / slots), slots
 
     def _join(self, index: int, changed: dict[int, _Flow]) -> _Flow:
         vertex = self.shape[index]

@@ -57,16 +57,20 @@ def raw_slots(tree: Tree) -> list[float]:
     return [fed[0] if fed else slots for vertex, slots, fed in each if vertex.left < 0]
 
 
-def in_order(job: Installation) -> bool:
+def in_order(installation: Installation) -> bool:
     """Whether a vertex never fires before it last did.
 
     Slots can come back out of order. In a tree of the first format, without light, a swap may then
     precede the last by up to the time of a swap, and saved seeds depend on that.
     """
-    tree = job.tree
+    tree = installation.tree
     capped = tree.protocol == "pipelined" and tree.max_rate_hz
     return bool(
-        any(job.flights_s) or tree.order == "newest" or tree.cutoffs_s or tree.rounds or capped
+        any(installation.flights_s)
+        or tree.order == "newest"
+        or tree.cutoffs_s
+        or tree.rounds
+        or capped
     )
 
 
@@ -111,15 +115,15 @@ def top(tree: Tree) -> Top:
     return Top(next(s.supply for s in stages(tree) if s.parent == OUTLET), _is_held(tree))
 
 
-def delay_s(job: Installation, stage: Stage) -> float:
+def delay_s(installation: Installation, stage: Stage) -> float:
     """From a swap or a round until its outcome is known."""
     first, last = stage.supply.first, stage.supply.last
-    return job.swap_delay_s(first, stage.position if stage.kind == SWAP else first, last)
+    return installation.swap_delay_s(first, stage.position if stage.kind == SWAP else first, last)
 
 
-def depolarizing(job: Installation, stage: Stage) -> float:
+def depolarizing(installation: Installation, stage: Stage) -> float:
     """The noise of a swap, or that which each input of a round passes."""
-    noise = job.swap_depolarizing
+    noise = installation.swap_depolarizing
     if stage.kind == SWAP:
         return noise[stage.position]
     return (noise[stage.supply.first] + noise[stage.supply.last]) / 2

@@ -22,31 +22,35 @@ from swaptree._protocols.waitless.formulas import slot_yields, survivor_yields
 _RARE = 1e-3  # Failed swaps are played out for pairs that survive at least this often.
 
 
-def drawn_survival(job: Installation) -> float:
+def drawn_survival(installation: Installation) -> float:
     """The chance of surviving all swaps if it is drawn with the slot, and otherwise 1."""
-    survival = job.hardware.swap_success ** (len(job.successes) - 1)
+    survival = installation.hardware.swap_success ** (len(installation.successes) - 1)
     return max(survival, 1e-300) if survival < _RARE else 1.0
 
 
-def _heralded(job: Installation, physics: Physics, link: int) -> State:
+def _heralded(installation: Installation, physics: Physics, link: int) -> State:
     """A link's pair at the end of its slot."""
-    state, trip_s = job.heralded(physics, link), job.trips_s[link]
-    return physics.decay(state, job.noises[link], job.noises[link + 1], trip_s) if trip_s else state
+    state, trip_s = installation.heralded(physics, link), installation.trips_s[link]
+    return (
+        physics.decay(state, installation.noises[link], installation.noises[link + 1], trip_s)
+        if trip_s
+        else state
+    )
 
 
 class Slots(Vertex):
     """Runs at the destination, and sends on the last link's pairs from each good slot."""
 
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        super().__init__(job, index, physics, outbox)
-        self._width, self._survival = job.tree.sublinks or 1, drawn_survival(job)
-        self._successes = list(job.successes)
+        super().__init__(installation, index, physics, outbox)
+        self._width, self._survival = installation.tree.sublinks or 1, drawn_survival(installation)
+        self._successes = list(installation.successes)
         self._yields = self._chances()
-        period_s = self._width / min(job.tree.attempt_rates_hz)
+        period_s = self._width / min(installation.tree.attempt_rates_hz)
         self._clock = Lanes(1, period_s, self._yields[0], self.stream)
-        self._state = _heralded(job, physics, index)
+        self._state = _heralded(installation, physics, index)
         self._good_s, self._unsent = 0.0, 0
 
     def _chances(self) -> list[float]:
@@ -58,7 +62,7 @@ class Slots(Vertex):
             if self._unsent:
                 self._unsent -= 1
                 self.slots.popleft()
-                born_s = self._good_s - self.job.trips_s[-1]
+                born_s = self._good_s - self.installation.trips_s[-1]
                 self.emit(self._good_s, self._good_s, (born_s, born_s), 0, self._state)
                 continue
             if self._clock.has_room:
@@ -81,18 +85,20 @@ class Relay(Vertex):
     """Runs at path position `index + 1`, and swaps each pair with one of the link before it."""
 
     def __init__(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
-        super().__init__(job, index, physics, outbox)
-        links = len(job.successes)
+        super().__init__(installation, index, physics, outbox)
+        links = len(installation.successes)
         self._next = Edge(self, Supply(index + 1, index + 1, links, ROOT_WINDOW))
         self.edges = (self._next,)
-        self._state = _heralded(job, physics, index)
+        self._state = _heralded(installation, physics, index)
         self._outcomes = self.new_stream("measurement")
-        self._success, self._tries = job.hardware.swap_success, 1
-        if drawn_survival(job) < 1:
+        self._success, self._tries = installation.hardware.swap_success, 1
+        if drawn_survival(installation) < 1:
             self._success, self._tries = 1.0, round(1 / max(self._success ** (index + 1), 1e-300))
-        self._delay_s = max(job.swap_delay_s(0, middle, links) for middle in (1, links - 1))
+        self._delay_s = max(
+            installation.swap_delay_s(0, middle, links) for middle in (1, links - 1)
+        )
 
     def freed(self, message: Restart) -> None:
         super().freed(message)
@@ -111,11 +117,11 @@ class Relay(Vertex):
             state, bits = self.physics.swap(
                 self._state,
                 self.physics.correct(pair.state, pair.bits, 0),
-                self.job.swap_depolarizing[self.index + 1],
+                self.installation.swap_depolarizing[self.index + 1],
                 self._outcomes.uniform(),
             )
             self.slots.popleft()
-            born_s = (pair.made_s - self.job.trips_s[self.index], pair.last_born_s)
+            born_s = (pair.made_s - self.installation.trips_s[self.index], pair.last_born_s)
             self.emit(pair.made_s + self._delay_s, pair.made_s, born_s, bits, state)
         self._next.wake()
         self.rest(math.inf)

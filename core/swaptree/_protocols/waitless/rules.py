@@ -8,9 +8,9 @@ from dataclasses import replace
 from swaptree._model.physics import Physics, pair_rates
 from swaptree._model.tree import Tree, bare
 from swaptree._protocols.edges import Supply, Vertex
-from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.messages import Message
-from swaptree._protocols.room import Room
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import Layout, Picture, Rules, chain_layout, flat_boxes
 from swaptree._protocols.sharing import lane_rate_hz
 from swaptree._protocols.sink import ROOT_WINDOW, Top
@@ -19,7 +19,9 @@ from swaptree._protocols.waitless import formulas, machine
 MAX_SUBLINKS = 64
 
 
-def waitless_tree(network: Room, route: Tree, sublinks: int, attempt_rate_hz: float) -> Tree:
+def waitless_tree(
+    network: ResidualNetwork, route: Tree, sublinks: int, attempt_rate_hz: float
+) -> Tree:
     """See `Network.waitless_tree`."""
     # All links keep one beat, so the longest attempt sets it.
     busy_s = max(map(network.hardware.busy_s, network.links_on(route.path)))
@@ -30,7 +32,7 @@ def waitless_tree(network: Room, route: Tree, sublinks: int, attempt_rate_hz: fl
         sublinks=sublinks,
         attempt_rates_hz=(float(attempt_rate_hz),) * len(route.leaf_depths),
     )
-    return Waitless().assessed(installation(network, tree))
+    return Waitless().assessed(installation_of(network, tree))
 
 
 class Waitless(Rules):
@@ -46,44 +48,55 @@ class Waitless(Rules):
     def lanes(self, tree: Tree) -> Sequence[int]:
         return [tree.sublinks or 1] * len(tree.leaf_depths)
 
-    def link_rate_hz(self, job: Installation) -> float:
-        width = job.tree.sublinks or 1
-        good_hz = min(job.tree.attempt_rates_hz) * sum(formulas.slot_yields(job.successes, width))
-        return good_hz / width * len(job.successes) * machine.drawn_survival(job)
+    def link_rate_hz(self, installation: Installation) -> float:
+        width = installation.tree.sublinks or 1
+        good_hz = min(installation.tree.attempt_rates_hz) * sum(
+            formulas.slot_yields(installation.successes, width)
+        )
+        return good_hz / width * len(installation.successes) * machine.drawn_survival(installation)
 
-    def estimate(self, job: Installation) -> tuple[float, float]:
-        width, attempts_hz = job.tree.sublinks or 1, min(job.tree.attempt_rates_hz)
-        rate_hz = formulas.waitless_rate(job.hardware, job.successes, width, attempts_hz)
-        return rate_hz, self.least_age_s(job) + max(job.trips_s[0], job.trips_s[-1])
+    def estimate(self, installation: Installation) -> tuple[float, float]:
+        width, attempts_hz = (
+            installation.tree.sublinks or 1,
+            min(installation.tree.attempt_rates_hz),
+        )
+        rate_hz = formulas.waitless_rate(
+            installation.hardware, installation.successes, width, attempts_hz
+        )
+        return rate_hz, self.least_age_s(installation) + max(
+            installation.trips_s[0], installation.trips_s[-1]
+        )
 
-    def assessed(self, job: Installation) -> Tree:
+    def assessed(self, installation: Installation) -> Tree:
         """Qubits are stored for a trip, and the two at the ends until the outcomes arrive."""
-        rate_hz, age_s = self.estimate(job)
-        stored = [(job.noises[0], job.noises[-1], self.least_age_s(job))]
-        stored += zip(job.noises, job.noises[1:], job.trips_s, strict=False)
+        rate_hz, age_s = self.estimate(installation)
+        stored = [(installation.noises[0], installation.noises[-1], self.least_age_s(installation))]
+        stored += zip(
+            installation.noises, installation.noises[1:], installation.trips_s, strict=False
+        )
         lost = [sum(pair_rates(a, b)[axis] * s for a, b, s in stored) for axis in (0, 1)]
-        return job.predicted(rate_hz, age_s, [math.exp(-exponent) for exponent in lost])
+        return installation.predicted(rate_hz, age_s, [math.exp(-exponent) for exponent in lost])
 
-    def retimed(self, network: Room, tree: Tree, rate_hz: float) -> Tree:
+    def retimed(self, network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
         attempts_hz = tree.attempt_rates_hz[0] * rate_hz / tree.rate_hz
         return waitless_tree(network, bare(tree, None), tree.sublinks or 1, attempts_hz)
 
-    def layout(self, job: Installation) -> Layout:
-        return chain_layout(job)
+    def layout(self, installation: Installation) -> Layout:
+        return chain_layout(installation)
 
-    def top(self, job: Installation) -> Top:
-        return Top(Supply(0, 0, len(job.successes), ROOT_WINDOW), held=False)
+    def top(self, installation: Installation) -> Top:
+        return Top(Supply(0, 0, len(installation.successes), ROOT_WINDOW), held=False)
 
     def vertex(
-        self, job: Installation, index: int, physics: Physics, outbox: deque[Message]
+        self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> Vertex:
-        kind = machine.Slots if index == len(job.successes) - 1 else machine.Relay
-        return kind(job, index, physics, outbox)
+        kind = machine.Slots if index == len(installation.successes) - 1 else machine.Relay
+        return kind(installation, index, physics, outbox)
 
-    def picture(self, job: Installation) -> Picture:
-        width = job.tree.sublinks or 1
+    def picture(self, installation: Installation) -> Picture:
+        width = installation.tree.sublinks or 1
         return Picture(
-            flat_boxes(job),
+            flat_boxes(installation),
             f" on {width} sub-link{'s' * (width > 1)}",
             "A waitless tree makes all its swaps at once, in a time slot in which every link has "
             "a pair.",

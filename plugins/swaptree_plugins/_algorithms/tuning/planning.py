@@ -14,10 +14,10 @@ from typing import Literal
 from swaptree import Demand, Network, Solution, Tree, iterate
 from swaptree_plugins._algorithms.dp import find_approx
 from swaptree_plugins._algorithms.standing import FAIR, KEYED, standing, unmet
-from swaptree_plugins._algorithms.tuning import menus, moves
-from swaptree_plugins._algorithms.tuning.climbing import Bench, Climber, Trial
+from swaptree_plugins._algorithms.tuning import candidates, moves
+from swaptree_plugins._algorithms.tuning.allocation import Market, Seat
 from swaptree_plugins._algorithms.tuning.designs import Design, Has, line_of, shaped
-from swaptree_plugins._algorithms.tuning.market import Market, Seat
+from swaptree_plugins._algorithms.tuning.local_search import Bench, Climber, Trial
 from swaptree_plugins._algorithms.tuning.routing import Route, Routing
 
 _WORK = 7e7  # The link pairs that effort 1 may sample for one demand on one route.
@@ -150,10 +150,14 @@ class _Tuner:
         return trials
 
     def _menu(self, route: Route) -> list[Trial]:
-        menu, root = menus.Menu(self._network, route), shaped(route.shapes[0])
-        shares = [menu.pipelined(size, *spare) for size in menus.SIZES for spare in menus.SPARES]
-        for other in (menus.Menu(self._network, route, depths) for depths in route.shapes[1:]):
-            shares += [other.pipelined(size, *menus.SPARES[-1]) for size in menus.SIZES[:4]]
+        menu, root = candidates.Menu(self._network, route), shaped(route.shapes[0])
+        shares = [
+            menu.pipelined(size, *spare) for size in candidates.SIZES for spare in candidates.SPARES
+        ]
+        for other in (candidates.Menu(self._network, route, depths) for depths in route.shapes[1:]):
+            shares += [
+                other.pipelined(size, *candidates.SPARES[-1]) for size in candidates.SIZES[:4]
+            ]
         for size in (1e9, 0.25, 0.04):
             plain = (Design(root, "waiting"), Design(root, "sequential"))
             shares += [(design, menu.unbuffered(size)) for design in plain]
@@ -161,7 +165,7 @@ class _Tuner:
 
     def _quiet_menu(self, route: Route) -> list[Trial]:
         """The best of a grid of cutoffs and rounds, in several sizes."""
-        _, share = menus.Menu(self._network, route).pipelined(0.7, *menus.SPARES[-1])
+        _, share = candidates.Menu(self._network, route).pipelined(0.7, *candidates.SPARES[-1])
         if not (starts := self._grid(route, share)):
             return []
         cuts = [(moves.recut(starts[0].design, factor), share) for factor in _RECUTS]
@@ -169,9 +173,11 @@ class _Tuner:
         return trials + self._sized(route, max(trials, key=lambda trial: trial.score).design)
 
     def _sized(self, route: Route, design: Design) -> list[Trial]:
-        menu = menus.Menu(self._network, route)
+        menu = candidates.Menu(self._network, route)
         shares = [
-            menu.pipelined(size, *spare)[1] for size in menus.SIZES for spare in menus.SPARES[2:]
+            menu.pipelined(size, *spare)[1]
+            for size in candidates.SIZES
+            for spare in candidates.SPARES[2:]
         ]
         return self._offered(route.demand, route.path, [(design, s) for s in (*shares, {})], 1.0)
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 from swaptree import Demand, Link, Network, Tree, iterate, report_progress
 from swaptree_plugins._algorithms.dp import find_approx
-from swaptree_plugins._algorithms.programs.ceiling import MAX_NODES, Ceiling, Optimum
 from swaptree_plugins._algorithms.programs.master import Column
+from swaptree_plugins._algorithms.programs.upper_bound import MAX_NODES, Ceiling, Optimum
 from swaptree_plugins._algorithms.tuning.designs import has_all
 from swaptree_plugins._algorithms.tuning.moves import MOST_BRIGHT
 

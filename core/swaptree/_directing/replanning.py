@@ -12,10 +12,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 from swaptree._directing import policy
-from swaptree._directing.books import Books
-from swaptree._directing.briefs import Brief, Outlook
-from swaptree._directing.messages import Answered, Ask, Asked, Lane
+from swaptree._directing.messages import Answered, Asked, Lane, PlanningTask
+from swaptree._directing.planning_requests import Outlook, PlanningRequest
 from swaptree._directing.progress import Progress, out_of_reach
+from swaptree._directing.state import DirectorState
 from swaptree._directing.world import describe
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
@@ -28,7 +28,7 @@ _RETRY_S = (1.0, 30.0)  # After a plan that failed: the first wait, and the long
 class _Open(NamedTuple):
     """A question under way, and how things stood when it was asked."""
 
-    brief: Brief
+    brief: PlanningRequest
     heard: int
     risks: int
     installs: int
@@ -36,10 +36,10 @@ class _Open(NamedTuple):
     about: Asked | Demand | None = None
 
 
-class Agenda:
+class ReplanningSchedule:
     """`heard` counts the changes that call for a plan, and `_risks` those that may undo one."""
 
-    def __init__(self, books: Books, planner: Planner, backend: str) -> None:
+    def __init__(self, books: DirectorState, planner: Planner, backend: str) -> None:
         self._books, self._planner, self._backend = books, planner, backend
         self._live = books.world.attached is not None
         self._open: dict[Lane, _Open] = {}
@@ -93,9 +93,9 @@ class Agenda:
         if not self._live or "repair" in self._open or books.hit.isdisjoint(books.progress):
             return False
         return (
-            bool(books.jobs)
+            bool(books.installations)
             or "replan" in self._open
-            or any(p.promised for p in books.progress.values())
+            or any(p.admitted for p in books.progress.values())
         )
 
     def ask(self, decidable: Demand | None) -> None:
@@ -103,14 +103,16 @@ class Agenda:
         books, about = self._books, self.waiting[0] if self.waiting else decidable
         if self._repairable():
             hit, books.hit = frozenset(books.hit), set()
-            self._ask("repair", functools.partial(Brief.repair, hit=hit), self._taken_reasons())
+            self._ask(
+                "repair", functools.partial(PlanningRequest.repair, hit=hit), self._taken_reasons()
+            )
         if about and not self.deciding:
             demand = about.event.demand if isinstance(about, Asked) else about
-            work = functools.partial(Brief.refusal, demand=cast(Demand, demand))
+            work = functools.partial(PlanningRequest.refusal, demand=cast(Demand, demand))
             self._ask("admission", work, about=about)
         if self._behind and self._retry_s <= books.now.wall_s and (self._live or not self.deciding):
             books.hit = set()
-            self._ask("replan", Brief.replan, self._taken_reasons())
+            self._ask("replan", PlanningRequest.replan, self._taken_reasons())
         if self._live:
             self._ask_later()
 
@@ -119,13 +121,13 @@ class Agenda:
         books, idle = self._books, self.planned == self.heard
         stale = self._explained < books.installs or self.planned < self._covered
         if stale and "explain" not in self._open:
-            self._ask("explain", Brief.explain, heard=self._covered)
+            self._ask("explain", PlanningRequest.explain, heard=self._covered)
         elif self._untuned and self._retry_s <= books.now.wall_s:
-            self._ask("tune", Brief.tune)
-        if idle and "advise" not in self._open and books.jobs.keys() - self.sampled.keys():
+            self._ask("tune", PlanningRequest.tune)
+        if idle and "advise" not in self._open and books.installations.keys() - self.sampled.keys():
             known = {*self.sampled, *[""] * self._warned}
             self._warned = True
-            self._ask("advise", functools.partial(Brief.advise, known=known))
+            self._ask("advise", functools.partial(PlanningRequest.advise, known=known))
 
     def _taken_reasons(self) -> list[str]:
         reasons, self._reasons = self._reasons, []
@@ -134,7 +136,7 @@ class Agenda:
     def _ask(
         self,
         lane: Lane,
-        work: Callable[[Brief], Any],
+        work: Callable[[PlanningRequest], Any],
         reasons: Sequence[str] = (),
         about: Asked | Demand | None = None,
         heard: int | None = None,
@@ -144,29 +146,31 @@ class Agenda:
             planner = planner.stand_in or planner
         setup_s = (_SETUP_S + 2 * min(self.planning_s, 1.0)) * books.now.speed
         progress = list(books.progress.values())
-        brief = Brief(
+        brief = PlanningRequest(
             books.world, planner, self._backend, progress, books.trees, books.now.model_s, setup_s
         )
         heard = self.heard if heard is None else heard
         self._open[lane] = _Open(brief, heard, self._risks, books.installs, reasons, about)
-        books.out.asks.append(Ask(lane, functools.partial(work, brief)))
+        books.out.tasks.append(PlanningTask(lane, functools.partial(work, brief)))
 
     def answered(self, answer: Answered) -> None:
-        asked, books = self._open.pop(answer.lane), self._books
+        asked, books = self._open.pop(answer.kind), self._books
         if answer.error:
-            books.log(logging.ERROR, "planning failed", step=answer.lane, cause=answer.error)
-        if answer.lane in ("repair", "replan"):
+            books.log(logging.ERROR, "planning failed", step=answer.kind, cause=answer.error)
+        if answer.kind in ("repair", "replan"):
             self._plan_came(asked, answer)
-        elif answer.lane == "admission":
+        elif answer.kind == "admission":
             self._decided(
                 asked, f"planning failed: {answer.error}" if answer.error else answer.result
             )
-        elif answer.lane == "explain":
+        elif answer.kind == "explain":
             self._explained, self.planned = asked.installs, max(self.planned, asked.heard)
             self.outlook = answer.result or {}
-        elif answer.lane == "advise":
+        elif answer.kind == "advise":
             known = {**{t.id: t for t in answer.result or asked.brief.running}, **self.sampled}
-            self.sampled = {name: tree for name, tree in known.items() if name in books.jobs}
+            self.sampled = {
+                name: tree for name, tree in known.items() if name in books.installations
+            }
         elif answer.error and asked.heard == self.heard:
             self._back_off()
         elif (asked.heard, asked.installs) == (self.heard, books.installs):
@@ -176,7 +180,7 @@ class Agenda:
                 self._explained = books.installs
 
     def _plan_came(self, asked: _Open, answer: Answered) -> None:
-        books, reasons, whole = self._books, list(asked.reasons), answer.lane == "replan"
+        books, reasons, whole = self._books, list(asked.reasons), answer.kind == "replan"
         applied = asked.brief.world.scenario is not books.world.scenario
         if applied or asked.installs != books.installs:  # It is of no use, and is asked again.
             self._reasons[:0] = [reason for reason in reasons if reason not in self._reasons]
@@ -192,7 +196,7 @@ class Agenda:
             self._lost, self._covered, self._backoff_s = set(lost or ()), asked.heard, _RETRY_S[0]
             self.planning_s = answer.seconds
         trees = trees if asked.heard == self.heard else self._still_sound(asked, trees)
-        stopping = books.jobs.keys() - {tree.id for tree in trees}
+        stopping = books.installations.keys() - {tree.id for tree in trees}
         if not reasons and (stopping or not all(tree.id for tree in trees)):
             reasons = ["a fresh plan is better" if stopping else "spare capacity was put to use"]
         if reasons:
@@ -205,7 +209,9 @@ class Agenda:
             key for key, _ in measured.items() ^ books.world.state.situation.measured.items()
         }
         wanted = [
-            t for t in trees if t.demand in books.progress and (not t.id or t.id in books.jobs)
+            t
+            for t in trees
+            if t.demand in books.progress and (not t.id or t.id in books.installations)
         ]
         if asked.risks == self._risks:
             return wanted

@@ -8,7 +8,6 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, replace
 from typing import Any
 
-from swaptree._asking.answers import Confirmed
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Limits
 from swaptree._model.tree import Tree, key_rate_hz, mean_fidelity
@@ -17,13 +16,14 @@ from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan, plain
 from swaptree._plugins.hooks import Solution
 from swaptree._progress import quietly
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._reading.bounds import within
 from swaptree._scenario import schema
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.loading import load_quietly, naming
 from swaptree._scenario.scenario import Scenario
+from swaptree._studies.answers import Confirmed
 
 MAX_DEMANDS = 12
 UNSEEN = 1_000_003  # No search uses this seed, or any above it.
@@ -97,7 +97,7 @@ def all_cores() -> Iterator[Executor]:
 
 def affordable(network: Network, tree: Tree, link_pairs: float, least: int, most: int) -> int:
     """How many pairs a sample of this tree can have for about that much work."""
-    each = rules_of(tree).link_rate_hz(installation(network, tree)) / (tree.rate_hz or 1e-99)
+    each = rules_of(tree).link_rate_hz(installation_of(network, tree)) / (tree.rate_hz or 1e-99)
     return int(min(max(link_pairs / (0.5 * each + len(tree.path)), least), most))
 
 

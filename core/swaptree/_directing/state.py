@@ -15,10 +15,10 @@ from swaptree._directing.progress import Progress
 from swaptree._directing.world import LinkKey, World
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
-from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.installation import Installation, installation_of
 
 
-class Books:
+class DirectorState:
     """`hit` are the demands that have lost a tree since the last plan was asked for."""
 
     def __init__(self, stored: Stored, seed: int) -> None:
@@ -30,23 +30,25 @@ class Books:
         self.now, self.out, self.monitor = Now(0.0), Effects(), LinkMonitor()
         self._seed, self._unlisted = seed, list(stored.unlisted)
         self.progress: Mapping[str, Progress] = {each.demand.id: each for each in stored.progress}
-        self.jobs: Mapping[str, Installation] = {t.id: self.job(t) for t, _ in stored.trees}
+        self.installations: Mapping[str, Installation] = {
+            t.id: self.installation(t) for t, _ in stored.trees
+        }
         self.starts: Mapping[str, float] = {t.id: s for t, s in stored.trees if s is not None}
         self.hit: set[str] = set()
         self.installs, self._missed = 0, list[str]()
-        taken, numbers = set(self.jobs), itertools.count(stored.last_tree + 1)
+        taken, numbers = set(self.installations), itertools.count(stored.last_tree + 1)
         self._ids = (f"t{number}" for number in numbers if f"t{number}" not in taken)
 
     @property
     def trees(self) -> list[Tree]:
-        return [job.tree for job in self.jobs.values()]
+        return [installation.tree for installation in self.installations.values()]
 
     @property
     def demands(self) -> list[Demand]:
         return [each.demand for each in self.progress.values()]
 
-    def job(self, tree: Tree) -> Installation:
-        return installation(
+    def installation(self, tree: Tree) -> Installation:
+        return installation_of(
             self.world.scenario.network, tree, self._seed, self.world.state.degraded
         )
 
@@ -56,7 +58,7 @@ class Books:
     def add(self, progress: Progress) -> None:
         self.progress = {**self.progress, progress.demand.id: progress}
         self.out.record.added.append(progress.demand)
-        self.out.record.marked += [progress] * progress.promised
+        self.out.record.marked += [progress] * progress.admitted
 
     def mark(self, progress: Progress) -> None:
         """A demand has finished, or its deadline has been decided or has passed."""
@@ -77,13 +79,17 @@ class Books:
         if not names:
             return
         for name in names:
-            tree = self.jobs[name].tree
+            tree = self.installations[name].tree
             cut = name in self.starts and (broken or any(map(self.world.lacks, tree.path)))
             self._unlisted.append((name, cut))
             self.hit.add(tree.demand)
             self.monitor.forget(name)
         gone = set(names)
-        self.jobs = {name: job for name, job in self.jobs.items() if name not in gone}
+        self.installations = {
+            name: installation
+            for name, installation in self.installations.items()
+            if name not in gone
+        }
         self.starts = {name: s for name, s in self.starts.items() if name not in gone}
         self.out.record.stopped += names
         self.out.record.facts["unlisted"] = list(self._unlisted)
@@ -108,21 +114,26 @@ class Books:
         self.network, fixed = self.world.network, {t.demand for t in self.world.scenario.trees}
         trees = sorted(self.trees, key=lambda tree: tree.demand not in fixed)
         kept = {tree.id for tree in policy.healthy(self.network, self.demands, trees)}
-        self.stop([name for name in self.jobs if name not in kept])
+        self.stop([name for name in self.installations if name not in kept])
 
     def retune(self) -> None:
         """The physical links have changed."""
-        self.jobs = {name: self.job(job.tree) for name, job in self.jobs.items()}
+        self.installations = {
+            name: self.installation(installation.tree)
+            for name, installation in self.installations.items()
+        }
 
     def start(self, names: Iterable[str]) -> None:
-        starts = {n: self.now.model_s for n in names if n in self.jobs and n not in self.starts}
+        starts = {
+            n: self.now.model_s for n in names if n in self.installations and n not in self.starts
+        }
         self.starts = {**self.starts, **starts}
         self.out.record.starts |= starts
 
     def install(self, trees: Sequence[Tree], reasons: list[str]) -> None:
         """Make these the plan. New ones have no id yet."""
         kept, hit = {tree.id for tree in trees}, set(self.hit)
-        self.stop([name for name in self.jobs if name not in kept])
+        self.stop([name for name in self.installations if name not in kept])
         if len(reasons) > 20:
             reasons[10:-5] = [f"{len(reasons) - 15} more changes"]
         replan = Replan(
@@ -138,7 +149,10 @@ class Books:
             "unlisted": [],
             "connected": [*(self.world.attached or ()), *self.world.expected],
         }
-        self.jobs = {**self.jobs, **{tree.id: self.job(tree) for tree in replan.added}}
+        self.installations = {
+            **self.installations,
+            **{tree.id: self.installation(tree) for tree in replan.added},
+        }
         self.network, self.hit, self._unlisted, self._missed = self.world.network, hit, [], []
         self.installs += 1
         added = [tree.id for tree in replan.added]

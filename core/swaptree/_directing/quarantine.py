@@ -7,7 +7,7 @@ _FORGOTTEN_S = 90.0
 _LONGEST_S = 30.0
 
 
-class Suspicion:
+class Quarantine:
     """When one node cannot reach another, either may be at fault, so both get a strike."""
 
     def __init__(self) -> None:
@@ -20,13 +20,13 @@ class Suspicion:
         for node in {node for pair in complaints for node in pair}:
             count, last_s = self._strikes.get(node, (0, -math.inf))
             self._strikes[node] = (count + 1 if now_s - last_s < _FORGOTTEN_S else 1, now_s)
-        barred = []
+        quarantined = []
         for pair in complaints:
             node = max(pair, key=lambda name: self._strikes[name][0])
             if self._strikes[node][0] >= 2 and node not in self._until_s:
                 self._until_s[node] = now_s + min(2.0 ** min(self._strikes[node][0], 9), _LONGEST_S)
-                barred.append(node)
-        return barred
+                quarantined.append(node)
+        return quarantined
 
     def clear(self, nodes: Iterable[str]) -> None:
         for node in nodes:
@@ -41,7 +41,7 @@ class Suspicion:
         return done
 
     @property
-    def barred(self) -> frozenset[str]:
+    def quarantined(self) -> frozenset[str]:
         return frozenset(self._until_s)
 
     @property

@@ -4,11 +4,11 @@ import abc
 from collections.abc import Sequence
 from dataclasses import replace
 
-from swaptree._model.records import Demand, Objective
+from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Tree, rates_by_demand
-from swaptree._protocols import sampling, slowing
-from swaptree._protocols.installation import Installation, installation
-from swaptree._protocols.room import Room
+from swaptree._protocols import sampling, throttling
+from swaptree._protocols.installation import Installation, installation_of
+from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import Rules
 
 
@@ -16,26 +16,32 @@ class Converted(Rules):
     may_drop = True
 
     @abc.abstractmethod
-    def converted(self, network: Room, waiting: Tree) -> Tree:
+    def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
         """Its form of a waiting tree, with that tree's attempts and its share of the spare ones."""
 
     def is_sampled(self, tree: Tree) -> bool:
         return True
 
-    def assessed(self, job: Installation) -> Tree:
-        return sampling.remembered(self._planned, job)
+    def assessed(self, installation: Installation) -> Tree:
+        return sampling.remembered(self._planned, installation)
 
-    def _planned(self, job: Installation) -> Tree:
-        return self.sampled(job, sampling.PAIRS, 0)
+    def _planned(self, installation: Installation) -> Tree:
+        return self.sampled(installation, sampling.PAIRS, 0)
 
-    def retimed(self, network: Room, tree: Tree, rate_hz: float) -> Tree:
-        return slowing.retimed(self, network, tree, rate_hz)
+    def retimed(self, network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
+        return throttling.retimed(self, network, tree, rate_hz)
 
-    def slowest_rate_hz(self, network: Room, tree: Tree, min_fidelity: float | None) -> float:
-        return slowing.slowest_rate_hz(self, network, tree, min_fidelity)
+    def slowest_rate_hz(
+        self, network: ResidualNetwork, tree: Tree, min_fidelity: float | None
+    ) -> float:
+        return throttling.slowest_rate_hz(self, network, tree, min_fidelity)
 
     def adopted(
-        self, network: Room, demands: Sequence[Demand], trees: Sequence[Tree], objective: Objective
+        self,
+        network: ResidualNetwork,
+        demands: Sequence[Demand],
+        trees: Sequence[Tree],
+        objective: ObjectiveName,
     ) -> list[Tree]:
         by_id, left, adopted = {demand.id: demand for demand in demands}, network.after(trees), []
         planned_hz = rates_by_demand(trees)
@@ -47,7 +53,7 @@ class Converted(Rules):
             share = tree.rate_hz / planned_hz[demand.id]
             most_hz = demand.max_rate_hz and demand.max_rate_hz * share
             other = replace(self.converted(left, tree), max_rate_hz=most_hz)
-            other = self.assessed(installation(left, other))
+            other = self.assessed(installation_of(left, other))
             if other.fidelity >= (demand.min_fidelity or 0) and left.allows(other):
                 adopted.append(other)
                 left = left.after([other])

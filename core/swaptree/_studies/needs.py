@@ -6,10 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from swaptree._asking import improving
-from swaptree._asking.answers import Confirmed, Needs
-from swaptree._asking.asking import UNSEEN, Tuner, all_cores, confirmed
-from swaptree._asking.cheapening import PERFECT, Candidate, Factors, Target, raised
 from swaptree._errors import InputError
 from swaptree._model.frozen import Frozen
 from swaptree._model.keys import KEYS
@@ -21,6 +17,10 @@ from swaptree._reading.spelling import unknown_key
 from swaptree._scenario.in_effect import shared_value
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.scenario import Scenario
+from swaptree._studies import improvements
+from swaptree._studies.answers import Confirmed, Needs
+from swaptree._studies.requirements import PERFECT, Candidate, Factors, Target, raised
+from swaptree._studies.tuning import UNSEEN, Tuner, all_cores, confirmed
 
 MAX_KEYS = sum(bool(key.improved) and not key.form_of for key in KEYS.values())
 # Each round searches the factors with another design: that of a protocol, or one that is tuned
@@ -59,7 +59,7 @@ def needs(
     with all_cores() as pool:
         target = Target(layout.spliced(), limits, demands, float(least_hz), keyed, pool)
         found, figures, alone = _Search(target, tuner, keys).answer()
-    better = improving.improved(layout, found.factors)
+    better = improvements.improved(layout, found.factors)
     plan = tuner.plan(better, limits, found.trees)
     answer = Needs(
         rate_hz=rate_hz, key_rate_hz=key_rate_hz, met=False, confirmed=figures, plan=plan
@@ -80,7 +80,9 @@ def needs(
 def _keys(layout: Layout, asked: Sequence[str] | None) -> list[str]:
     if not asked:
         return [
-            key for key in improving.imperfect(layout) if key not in ("optical_bsm_success", "t1_s")
+            key
+            for key in improvements.imperfect(layout)
+            if key not in ("optical_bsm_success", "t1_s")
         ]
     within(len(asked), MAX_KEYS, "keys to improve")
     able, keys = [key.name for key in KEYS.values() if key.improved], list[str]()
@@ -89,7 +91,7 @@ def _keys(layout: Layout, asked: Sequence[str] | None) -> list[str]:
             raise InputError(f"improve: {key} has no perfect value; choose from {', '.join(able)}")
         if key not in able:
             raise InputError(f"improve: {unknown_key(str(key), able)}")
-        if twin := next((other for other in keys if other in improving.forms(key)[1:]), None):
+        if twin := next((other for other in keys if other in improvements.forms(key)[1:]), None):
             raise InputError(f"improve: {twin} and {key} are one figure, so name only one")
         keys += [key] * (key not in keys)
     return keys

@@ -19,7 +19,7 @@ from swaptree._model.tree import Tree
 from swaptree._network.network import Network
 from swaptree._planning.planner import Planner
 from swaptree._planning.targets import still_wanted
-from swaptree._protocols.installation import Installation, installation
+from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.table import rules_of
 
 _SAMPLE = 4000
@@ -29,7 +29,7 @@ _STILL_SAFE = 2.5  # Less margin will do for running trees, or each re-plan woul
 _LONGEST_S = 1e12
 
 
-class Promise(NamedTuple):
+class Reservation(NamedTuple):
     """`pairs` more pairs within `within_s` from now."""
 
     demand: Demand
@@ -38,10 +38,10 @@ class Promise(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def _sampled(job: Installation, pairs: int) -> tuple[float, int]:
+def _sampled(installation: Installation, pairs: int) -> tuple[float, int]:
     """Its rate, and how many pairs that is from. Each design has a seed of its own."""
-    seed = zlib.crc32(repr((job.tree.path, job.tree.attempt_rates_hz)).encode())
-    tree = rules_of(job.tree).sampled(job, pairs, seed)
+    seed = zlib.crc32(repr((installation.tree.path, installation.tree.attempt_rates_hz)).encode())
+    tree = rules_of(installation.tree).sampled(installation, pairs, seed)
     return tree.rate_hz, tree._sampled_pairs or pairs  # noqa: SLF001
 
 
@@ -50,7 +50,7 @@ def _margin(variance: float, sigmas: float) -> float:
     return sigmas * math.sqrt(variance) + max(sigmas**2 - 1, 0) / 3
 
 
-class Schedule:
+class DeadlinePlanner:
     """For one state of the network. New trees give nothing for their first `setup_s`."""
 
     def __init__(
@@ -63,7 +63,7 @@ class Schedule:
         self._fixed = {tree.demand for tree in planner.fixed}
         self._turns: dict[tuple[object, ...], tuple[Sequence[Tree], float, Network]] = {}
 
-    def refusal(self, promises: Sequence[Promise], new: Promise) -> str | None:
+    def refusal(self, promises: Sequence[Reservation], new: Reservation) -> str | None:
         """Why `new` cannot be promised as well, and what could be. None if it can."""
         promises = self.viable(promises)
         if self._arranged([*promises, new], hurry=True) is not None:
@@ -71,7 +71,7 @@ class Schedule:
         way = self._in_turn if self._in_turn(promises) is not None else self._side_by_side
 
         def fits(pairs: int, within_s: float) -> bool:
-            return way([*promises, Promise(new.demand, pairs, within_s)]) is not None
+            return way([*promises, Reservation(new.demand, pairs, within_s)]) is not None
 
         offers = []
         if fits(1, new.within_s):
@@ -88,7 +88,7 @@ class Schedule:
         return f"{words}, nor can any: {alone.reason or 'nothing is left for it'}"
 
     def replan(
-        self, demands: Sequence[Demand], promises: Sequence[Promise]
+        self, demands: Sequence[Demand], promises: Sequence[Reservation]
     ) -> tuple[list[Tree], list[str]]:
         """The trees to run next, and the ids of the demands whose deadlines are out of reach."""
         hurry, viable = len(promises) == len(demands), self.viable(promises)
@@ -107,26 +107,26 @@ class Schedule:
             trees += policy.with_twins(spare, [old for old in self.running if old not in trees])
         return trees, [p.demand.id for p in promises if p.demand.id not in kept]
 
-    def viable(self, promises: Sequence[Promise]) -> list[Promise]:
+    def viable(self, promises: Sequence[Reservation]) -> list[Reservation]:
         """Those that can still be expected to hold. An earlier promise comes before a later."""
 
-        def hold(chosen: Sequence[Promise]) -> bool:
+        def hold(chosen: Sequence[Reservation]) -> bool:
             return self._in_turn(chosen, sigmas=0) is not None or all(
                 self._true_hz(self._own(p.demand)) * p.within_s >= p.pairs for p in chosen
             )
 
         if hold(promises) or self._arranged(promises, hurry=False) is not None:
             return list(promises)
-        viable: list[Promise] = []
+        viable: list[Reservation] = []
         for promise in promises:
             if hold([*viable, promise]):
                 viable.append(promise)
         return viable
 
-    def _arranged(self, promises: Sequence[Promise], hurry: bool) -> list[Tree] | None:
+    def _arranged(self, promises: Sequence[Reservation], hurry: bool) -> list[Tree] | None:
         """Trees that keep all these promises with a margin, or None."""
         running = any(self._own(promise.demand) for promise in promises)
-        ways: list[Callable[[Sequence[Promise]], list[Tree] | None]] = [
+        ways: list[Callable[[Sequence[Reservation]], list[Tree] | None]] = [
             functools.partial(self._side_by_side, surplus=surplus)
             for surplus in ((2.0, math.inf, 0.0) if running else (0.0,))
         ]
@@ -142,7 +142,7 @@ class Schedule:
         equals = collections.Counter(replace(tree, id="", demand="") for tree in trees)
         for tree, count in equals.items():
             tenths = math.ceil(10 * count * tree.rate_hz / total_hz - 1e-9)
-            rate_hz, pairs = _sampled(installation(self.network, tree), tenths * _SAMPLE // 10)
+            rate_hz, pairs = _sampled(installation_of(self.network, tree), tenths * _SAMPLE // 10)
             sampled_hz, variance = (
                 sampled_hz + count * rate_hz,
                 variance + (count * rate_hz) ** 2 / pairs,
@@ -156,7 +156,7 @@ class Schedule:
         return self._alone.solve(left, [demand]).trees
 
     def _side_by_side(
-        self, promises: Sequence[Promise], surplus: float = math.inf
+        self, promises: Sequence[Reservation], surplus: float = math.inf
     ) -> list[Tree] | None:
         """Running trees stay if they give enough, and at most `surplus` times that."""
         trees: list[Tree] = []
@@ -207,7 +207,9 @@ class Schedule:
             served.append((trees, rate_hz))
         return served
 
-    def _in_turn(self, promises: Sequence[Promise], sigmas: float = _SIGMAS) -> list[Tree] | None:
+    def _in_turn(
+        self, promises: Sequence[Reservation], sigmas: float = _SIGMAS
+    ) -> list[Tree] | None:
         """Plays the turns through at their mean rates. Returns the trees of the first."""
         order = sorted(promises, key=lambda promise: promise.within_s)
         turns = [_Turn(promise, self._own(promise.demand)) for promise in order]
@@ -234,7 +236,7 @@ class Schedule:
 class _Turn:
     """A promise in a forecast. `variance` is that of the turns which it has had to wait for."""
 
-    def __init__(self, promise: Promise, trees: list[Tree]) -> None:
+    def __init__(self, promise: Reservation, trees: list[Tree]) -> None:
         self.promise, self.trees = promise, trees
         self.rate_hz = self.variance = self._from_s = self._busy_s = 0.0
         self._pairs = float(promise.pairs)

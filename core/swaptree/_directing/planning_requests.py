@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from swaptree._directing import policy
+from swaptree._directing.deadlines import DeadlinePlanner, Reservation
 from swaptree._directing.progress import Progress
-from swaptree._directing.promises import Promise, Schedule
 from swaptree._directing.world import World, some
 from swaptree._model.records import FAIR, Demand
 from swaptree._model.tree import Tree
-from swaptree._planning import advice, own_trees
+from swaptree._planning import advice, fixed_trees
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import PlannedDemand
 from swaptree._planning.targets import still_wanted
@@ -35,7 +35,7 @@ def explained(
 
 
 @dataclass(frozen=True, slots=True)
-class Brief:
+class PlanningRequest:
     """New trees give nothing for their first `setup_s`."""
 
     world: World
@@ -50,10 +50,10 @@ class Brief:
     def demands(self) -> list[Demand]:
         return [each.demand for each in self.progress if not each.undecided]
 
-    def _promises(self, fixed: bool) -> list[Promise]:
+    def _promises(self, fixed: bool) -> list[Reservation]:
         """Those whose demands have fixed trees, or the others."""
         owners = {tree.demand for tree in self.planner.fixed}
-        promised = (each for each in self.progress if each.promised)
+        promised = (each for each in self.progress if each.admitted)
         return [
             each.promise(self.now_s) for each in promised if (each.demand.id in owners) == fixed
         ]
@@ -61,18 +61,24 @@ class Brief:
     @property
     def _first(self) -> set[str]:
         """The demands whose trees never give way: those with fixed trees or a promise."""
-        promised = {each.demand.id for each in self.progress if each.promised}
+        promised = {each.demand.id for each in self.progress if each.admitted}
         return promised | {tree.demand for tree in self.planner.fixed}
 
-    def _beside_fixed(self, demands: Sequence[Demand]) -> tuple[list[Tree], Schedule, list[Demand]]:
+    def _beside_fixed(
+        self, demands: Sequence[Demand]
+    ) -> tuple[list[Tree], DeadlinePlanner, list[Demand]]:
         """The fixed trees that fit, a schedule for what they leave, and the other demands."""
         network, owners = self.world.network, {tree.demand for tree in self.planner.fixed}
         fixed = policy.with_twins(
-            own_trees.fitting(network, demands, self.planner.fixed), self.running
+            fixed_trees.fitting(network, demands, self.planner.fixed), self.running
         )
         left, others = network.after(fixed), [d for d in demands if d.id not in owners]
         running = policy.healthy(left, others, self.running)
-        return fixed, Schedule(replace(self.planner, fixed=()), left, running, self.setup_s), others
+        return (
+            fixed,
+            DeadlinePlanner(replace(self.planner, fixed=()), left, running, self.setup_s),
+            others,
+        )
 
     def _checked(self, trees: list[Tree]) -> list[Tree]:
         """Raises if the back end cannot run them."""
@@ -99,7 +105,7 @@ class Brief:
         fixed, schedule, others = self._beside_fixed(self.demands)
         trees, lost = schedule.replan(others, self._promises(fixed=False))
         for promise in self._promises(fixed=True):
-            own = Schedule(self.planner, self.world.network, fixed, self.setup_s)
+            own = DeadlinePlanner(self.planner, self.world.network, fixed, self.setup_s)
             lost += [] if own.viable([promise]) else [promise.demand.id]
         return self._checked([*fixed, *trees]), lost
 
@@ -107,7 +113,9 @@ class Brief:
         """Why its deadline cannot be promised, or None."""
         asked = Progress(demand).promise(self.now_s)
         if any(tree.demand == demand.id for tree in self.planner.fixed):
-            return Schedule(self.planner, self.world.network, (), self.setup_s).refusal([], asked)
+            return DeadlinePlanner(self.planner, self.world.network, (), self.setup_s).refusal(
+                [], asked
+            )
         _, schedule, _ = self._beside_fixed([each.demand for each in self.progress])
         return schedule.refusal(self._promises(fixed=False), asked)
 

@@ -17,7 +17,7 @@ from swaptree._model.records import FAIR, KEYED, Demand, Limits, Link
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network, altered
 from swaptree._planning.targets import Find
-from swaptree._protocols.installation import installation
+from swaptree._protocols.installation import installation_of
 from swaptree._scenario.hardware import hardware_of, link_of, node_of
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.splicing import Fibres
@@ -128,12 +128,12 @@ class Ranking:
 
     def _worth(self, network: Network, tree: Tree, demand: Demand) -> float:
         """Where no cutoff is enough, it is tiny, and still says how near the tree comes."""
-        job = installation(network, replace(tree, measure=demand.measure))
+        installation = installation_of(network, replace(tree, measure=demand.measure))
         if demand.measure:
             tree = network.tree(
                 tree.path, tree.leaf_depths, rate_hz=tree.rate_hz * 0.999, measure=True
             )
-        fresh, best = job.fresh(), _NOTHING
+        fresh, best = installation.fresh(), _NOTHING
         kept = (1 - 2 * tree.bit_error, 1 - 2 * tree.phase_error)
         losses = [abs(new / (old or 1e-99)) - 1 for new, old in zip(fresh, kept, strict=True)]
         keyed, oldest = (

@@ -7,17 +7,17 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from swaptree._asking.answers import Choice, Placement
-from swaptree._asking.asking import UNSEEN, Tuner, affordable, all_cores, confirmed
-from swaptree._asking.ranking import Ranking, Sites
 from swaptree._errors import InputError, unknown
-from swaptree._model.records import FAIR, KEYED, Demand, Objective
+from swaptree._model.records import FAIR, KEYED, Demand, ObjectiveName
 from swaptree._model.tree import Tree
 from swaptree._planning.fairness import lowest_level, worths
 from swaptree._planning.planner import check_scenario, planner_for
 from swaptree._progress import report_progress
 from swaptree._reading.bounds import within
 from swaptree._scenario.scenario import Scenario
+from swaptree._studies.answers import Choice, Placement
+from swaptree._studies.ranking import Ranking, Sites
+from swaptree._studies.tuning import UNSEEN, Tuner, affordable, all_cores, confirmed
 
 MAX_CANDIDATES, MAX_REPEATERS, MAX_NODES = 300, 24, 3000
 _RANKED = 400  # About the sets that are ranked for each number of repeaters.
@@ -38,7 +38,7 @@ def place(
     scenario: Scenario,
     repeaters: int,
     *,
-    objective: Objective = "total",
+    objective: ObjectiveName = "total",
     candidates: Sequence[str] | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Placement:

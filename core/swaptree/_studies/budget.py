@@ -7,8 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from swaptree._asking import improving
-from swaptree._model.records import Objective
+from swaptree._model.records import ObjectiveName
 from swaptree._model.showing import Shown, Table, attributes
 from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
 from swaptree._network import check
@@ -19,6 +18,7 @@ from swaptree._planning.saved import plan_on
 from swaptree._plugins.hooks import Algorithm
 from swaptree._progress import report_progress
 from swaptree._scenario.scenario import Scenario
+from swaptree._studies import improvements
 
 VERSION = 1
 _FIGURES = ("rate_hz", "fidelity", "secret_key_rate_hz")
@@ -76,7 +76,7 @@ def budget(
     algorithm: str | Algorithm | None = None,
     *,
     plan: Plan | None = None,
-    objective: Objective = "total",
+    objective: ObjectiveName = "total",
     protocol: PlannedProtocol = "waiting",
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
@@ -100,14 +100,16 @@ def budget_of(plan: Plan, demands: Sequence[PlannedDemand]) -> Budget:
 
 def _of_demand(plan: Plan, demand: PlannedDemand, pool: ThreadPoolExecutor) -> DemandBudget:
     trees = [tree for tree in plan.trees if tree.demand == demand.id]
-    layout = improving.along(plan.scenario._layout.spliced(), (tree.path for tree in trees))
+    layout = improvements.along(plan.scenario._layout.spliced(), (tree.path for tree in trees))
 
     def without(key: str) -> Imperfection:
-        network = improving.improved(layout, {key: math.inf}).network(plan.scenario.network.limits)
+        network = improvements.improved(layout, {key: math.inf}).network(
+            plan.scenario.network.limits
+        )
         better = advice.with_samples(network, [check.predicted(network, tree) for tree in trees])
         return _figures(key, better)
 
-    entries = pool.map(without, improving.imperfect(layout) if trees else ())
+    entries = pool.map(without, improvements.imperfect(layout) if trees else ())
     return DemandBudget(
         id=demand.id,
         source=demand.source,

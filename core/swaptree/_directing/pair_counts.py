@@ -43,6 +43,6 @@ def next_check_s(live: Iterable[Progress], trees: Sequence[Tree], now_s: float) 
         if each.demand.pairs and (rate_hz := rates[each.demand.id]):
             ahead_s = each.promise(now_s).pairs / rate_hz / 2
             check_s = min(check_s, math.nextafter(now_s + ahead_s, math.inf))
-        if each.promised and each.due_s is not None:
+        if each.admitted and each.due_s is not None:
             check_s = min(check_s, each.due_s)
     return check_s

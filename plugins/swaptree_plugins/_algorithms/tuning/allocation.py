@@ -14,8 +14,8 @@ import numpy as np
 from ortools.linear_solver import pywraplp
 
 from swaptree import Demand, Network, Tree
-from swaptree_plugins._algorithms.tuning.climbing import Trial
 from swaptree_plugins._algorithms.tuning.designs import Has, has_all, line_of
+from swaptree_plugins._algorithms.tuning.local_search import Trial
 
 # Nodes of the search are counted, and not its time, so that it repeats.
 _SETTINGS = """limits/totalnodes = 60

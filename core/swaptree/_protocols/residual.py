@@ -7,7 +7,7 @@ from swaptree._model.records import Hardware, Limits, Link, Node
 from swaptree._model.tree import Tree
 
 
-class Room(Protocol):
+class ResidualNetwork(Protocol):
     @property
     def nodes(self) -> Mapping[str, Node]: ...
 

@@ -13,8 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from swaptree._asking import improving
-from swaptree._asking.asking import affordable
 from swaptree._model.heralds import MOST_BRIGHT
 from swaptree._model.physics import secret_fraction
 from swaptree._model.records import Demand, Limits
@@ -22,6 +20,8 @@ from swaptree._model.tree import BrightState, Tree, vertices
 from swaptree._network.network import Network
 from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import Layout
+from swaptree._studies import improvements
+from swaptree._studies.tuning import affordable
 
 Factors = Mapping[str, float]
 
@@ -56,8 +56,8 @@ class Target:
 
     def network(self, factors: Factors, trees: Sequence[Tree] = ()) -> Network:
         """With `trees`, only their paths."""
-        layout = improving.along(self.layout, (t.path for t in trees)) if trees else self.layout
-        better = improving.improved(layout, {**dict.fromkeys(self.perfect, PERFECT), **factors})
+        layout = improvements.along(self.layout, (t.path for t in trees)) if trees else self.layout
+        better = improvements.improved(layout, {**dict.fromkeys(self.perfect, PERFECT), **factors})
         return better.network(self.limits)
 
     def shortfall(self, sampled: Sequence[Tree], margin: float = 0.0) -> float:
