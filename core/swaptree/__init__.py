@@ -28,9 +28,9 @@ if TYPE_CHECKING:
         hookimpl,
     )
     from swaptree._progress import report_progress
-    from swaptree._reading.bounds import check_size
     from swaptree._reading.documents import parse_document
     from swaptree._reading.graphs import read_graph
+    from swaptree._reading.size_limits import check_size
     from swaptree._running.results import DemandResult, Replan, Run, TreeResult
     from swaptree._running.simulation import simulate
     from swaptree._scenario.loading import load
@@ -61,7 +61,7 @@ _HOMES = {
     "_plugins.hooks": "Algorithm Backend Option Reader Reading Solution hookimpl",
     "_running.results": "DemandResult Replan Run TreeResult",
     "_running.simulation": "simulate",
-    "_reading.bounds": "check_size",
+    "_reading.size_limits": "check_size",
     "_reading.documents": "parse_document",
     "_reading.graphs": "read_graph",
     "_scenario.loading": "load",

@@ -55,8 +55,8 @@ def schema() -> None:
 def _summary(scenario: Scenario) -> Iterator[tuple[str, str]]:
     from statistics import median
 
-    from swaptree._reading.words import counted, listed
-    from swaptree._scenario.in_effect import in_effect
+    from swaptree._reading.wording import counted, listed
+    from swaptree._scenario.effective_hardware import effective_parameters
     from swaptree._scenario.layout import is_repeater
 
     found = scenario.network
@@ -81,7 +81,7 @@ def _summary(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield "demands", f"{len(scenario.demands):,}: {ends}" if ends else "0"
     if scenario.events:
         yield "events", f"{len(scenario.events):,}, the last at {scenario.events[-1].at_s:g} s"
-    figures = list(in_effect(scenario._layout))
+    figures = list(effective_parameters(scenario._layout))
     width = max(len(figure.value) for figure in figures) + 2
     for index, (key, value, origin) in enumerate(figures):
         yield "" if index else "hardware", f"{key:<23}{value:<{width}}{origin}"

@@ -32,10 +32,10 @@ class Amount(click.ParamType):  # type: ignore[type-arg]  # Generic only in late
         self._key, self._range = key, click.FLOAT if most is None else click.FloatRange(0, most)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from swaptree._reading.units import plain
+        from swaptree._reading.units import parse_quantity
 
         try:
-            value = plain(value, self._key) if isinstance(value, str) else value
+            value = parse_quantity(value, self._key) if isinstance(value, str) else value
         except ValueError as error:
             self.fail(f"{value!r} {error}", param, ctx)
         return self._range.convert(value, param, ctx)
@@ -77,11 +77,11 @@ def load_scenario(
     source: str, demands: tuple[tuple[str, str], ...], settings: tuple[str, ...]
 ) -> Scenario:
     from swaptree._reading.documents import parse_document
-    from swaptree._scenario.loading import load, naming
+    from swaptree._scenario.loading import error_prefix, load
 
     overrides = {}
     for key, value in assignments("--set", settings).items():
-        with naming(f"--set {key}"):
+        with error_prefix(f"--set {key}"):
             overrides[key] = parse_document(value) if value[:1] in ("[", "{") else value
     return load(source, demands=demands, overrides=overrides)
 

@@ -100,7 +100,7 @@ def plot(
     paths: tuple[Path, ...],
 ) -> None:
     """Draw a sweep's results as curves with 95% confidence bands."""
-    from swaptree._scenario.loading import naming
+    from swaptree._scenario.loading import error_prefix
     from swaptree._sweeping.curves import chart
     from swaptree._sweeping.drawing import draw
     from swaptree._sweeping.results import read_results
@@ -115,7 +115,7 @@ def plot(
         if path.exists() and path.samefile(results):
             raise InputError(f"{path}: the figure would replace the results")
         options.writable(path)
-    with naming(str(results)):
+    with error_prefix(str(results)):
         figure = draw(chart(columns, rows, x, measures, wanted), log)
     for path in paths:
         figure.savefig(path, dpi=200)

@@ -10,7 +10,7 @@ from swaptree._directing.messages import Now, Record, Request, Stored
 from swaptree._directing.progress import Progress
 from swaptree._errors import InputError
 from swaptree._protocols.messages import Delivered
-from swaptree._scenario.loading import naming
+from swaptree._scenario.loading import error_prefix
 from swaptree._scenario.scenario import Scenario
 from swaptree_controller._changes import Changes
 from swaptree_controller._storing import deliveries, reopening, store
@@ -29,7 +29,7 @@ class Ledger:
 
     async def open(self, scenario: Scenario, seed: int | None) -> Stored:
         def opened(db: Connection) -> Stored:
-            with naming(str(self._path)):
+            with error_prefix(str(self._path)):
                 stored, self.facts = reopening.opened(db, scenario, seed)
             self.last_delivery, self.last_event = (
                 store.last_number(db, t) for t in ("deliveries", "events")

@@ -22,7 +22,7 @@ from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
 from swaptree._plugins.registry import Entry, blamed, entries_for, registry
 from swaptree._protocols.table import PROTOCOLS, rules_of
-from swaptree._scenario.loading import naming
+from swaptree._scenario.loading import error_prefix
 from swaptree._scenario.scenario import Scenario
 
 _OBJECTIVES_SINCE = {"key": 2, "fair-key": 3}  # The version of the plan format that brought each.
@@ -303,7 +303,7 @@ def planner_for(
     ):
         if value not in valid:
             raise InputError(unknown(kind, str(value), valid))
-    with naming(f"{scenario.name}: options"):
+    with error_prefix(f"{scenario.name}: options"):
         for name, values in scenario.options.items():
             owner = entry if name == entry.name else registry().get("algorithm", name)
             checked_options(owner.item, values)

@@ -21,7 +21,7 @@ from swaptree._reading.documents import parse_document
 from swaptree._reading.specs import BrightState, Cutoff
 from swaptree._reading.text import read_text
 from swaptree._reading.validation import Name, NotNegative, Positive, validated, whole
-from swaptree._scenario.loading import naming
+from swaptree._scenario.loading import error_prefix
 from swaptree._scenario.scenario import Scenario, checked_demand, free_demand_id
 
 _Count = Annotated[int, *whole(ge=0, le=10**6)]
@@ -70,7 +70,7 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scen
     Its predictions are worked out again. A scenario with no demands takes those of the trees.
     """
     check_scenario(scenario)
-    with naming("plan" if isinstance(source, Mapping) else os.fspath(source)):
+    with error_prefix("plan" if isinstance(source, Mapping) else os.fspath(source)):
         document = (
             source if isinstance(source, Mapping) else parse_document(read_text(Path(source)))
         )

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from swaptree._errors import InputError
-from swaptree._reading.bounds import MAX_NESTING, check_size, within
+from swaptree._reading.size_limits import MAX_NESTING, check_limit, check_size
 
 _MAX_REPEATED = 2_000_000  # Values that aliases may add to a document.
 _MAX_PARTS = 8_000_000  # Commas, lines and brackets: 16 for each link that a file may have.
@@ -73,8 +73,8 @@ def _check_counts(text: str) -> None:
     """Refuse what is too large from a count of its keys, which costs far less than parsing it."""
     if len(text) < 2**19:
         return
-    within(max(map(text.count, ",\n")), _MAX_PARTS, "values")
-    within(text.count("{") + text.count("["), _MAX_PARTS // 4, "lists and mappings")
+    check_limit(max(map(text.count, ",\n")), _MAX_PARTS, "values")
+    check_limit(text.count("{") + text.count("["), _MAX_PARTS // 4, "lists and mappings")
 
     def count(keys: str) -> int:
         return sum(1 for _ in re.finditer(rf'[\s{{,"](?:{keys})"? *:', text))

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from swaptree._errors import InputError, unknown
 from swaptree._plugins.hooks import Reading
-from swaptree._reading import losses, surveys
+from swaptree._reading import inventories, losses
 from swaptree._reading.attributes import BARE_LENGTH, BARE_X, BARE_Y, Spec, figures_in, may_measure
-from swaptree._reading.bounds import check_size
-from swaptree._reading.places import settle_units
+from swaptree._reading.missing_units import settle_units
 from swaptree._reading.projections import Point, Projection
+from swaptree._reading.size_limits import check_size
 from swaptree._reading.specs import LinkSpec, NodeSpec
 from swaptree._reading.validation import validated
-from swaptree._reading.words import counted, listed
+from swaptree._reading.wording import counted, listed
 
 if TYPE_CHECKING:
     import networkx
@@ -60,7 +60,7 @@ def read_graph(
             if identity in found:
                 raise InputError("is listed twice")
             rest = {k: v for k, v in attributes.items() if k != key and k not in _SYSTEMS}
-            rest, cause = surveys.without_status(rest)
+            rest, cause = inventories.without_status(rest)
             found[identity] = _checked({"name": name}, figures_in("node", rest, number, unused))
             if cause and not found[identity].get("passive"):
                 closed.append(f"{name} ({cause[:40]})")
@@ -85,8 +85,8 @@ def read_graph(
 
         survey = Survey(nodes_by_name, shapes, projection)
     settle_units(nodes_by_name, joined, projection, drawn, notes)
-    surveys.with_joints(joined, notes)
-    joined = surveys.once_each(joined, notes)
+    inventories.with_joints(joined, notes)
+    joined = inventories.once_each(joined, notes)
     left = [name.strip() for name in unused if name.casefold() not in _BOOKKEEPING]
     if others := [name for name in left if not may_measure(name)]:
         notes.append(f"not carried over: {listed(others)}")
@@ -113,7 +113,7 @@ def _links(
     joined, shapes, dark, unsure = [], [], [], dict[str, None]()
     for a, b, attributes, line in links:
         try:
-            rest, cause, how = surveys.taken_out(attributes, unsure)
+            rest, cause, how = inventories.taken_out(attributes, unsure)
             if lines := _lines(rest.get("geometry")) if on_map else []:
                 del rest["geometry"]
             elif names and (strays := [end for end in (a, b) if end not in names]) and not cause:

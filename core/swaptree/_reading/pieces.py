@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from swaptree._reading.attributes import Spec
-from swaptree._reading.charts import Chart, Drawing, Line, Points
-from swaptree._reading.words import counted, listed
+from swaptree._reading.geometry import Chart, Drawing, Line, Points
+from swaptree._reading.wording import counted, listed
 
 REACH_KM = 0.25  # How far from its site a line may end.
 _PASSING_KM = 0.05  # How near a line must pass to enter a site, or to meet the end of another.
@@ -45,10 +45,10 @@ def joined(
     route_km = [sum(line.along_km[-1] for line in own) for _, own in routes]
     drawing, passed = Drawing(lines), None
     if reach_km:
-        from swaptree._reading import markers
+        from swaptree._reading import site_entries
 
         stated = [_has_figures(routes[owner][0], route_km[owner]) for owner in owners]
-        passed = markers.entries(chart, drawing, ends, stops, len(sites), reach_km, stated)
+        passed = site_entries.entries(chart, drawing, ends, stops, len(sites), reach_km, stated)
     cuts = _cuts(chart, drawing, ends, stops, len(sites), passed)
     further = "; a larger site_reach_km may join them" if reach_km else _FURTHER
     pieces, entered, loops = _Pieces(), dict[int, None](), 0

@@ -9,11 +9,11 @@ import numpy as np
 
 from swaptree._plugins.hooks import Reading
 from swaptree._reading.attributes import Spec
-from swaptree._reading.charts import Chart, Line, Points
+from swaptree._reading.geometry import Chart, Line, Points
+from swaptree._reading.missing_units import DRAWN, ROUTE
 from swaptree._reading.pieces import REACH_KM, SUMMED, joined
-from swaptree._reading.places import DRAWN, ROUTE
 from swaptree._reading.projections import Point, Projection
-from swaptree._reading.words import listed
+from swaptree._reading.wording import listed
 
 _LINES = "lines"
 

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from swaptree._errors import InputError
-from swaptree._reading.bounds import MAX_FILE_BYTES
 from swaptree._reading.code_pages import WESTERN, is_partly_utf8, likeliest
+from swaptree._reading.size_limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),

@@ -73,7 +73,7 @@ def size_of(unit: str, key: str) -> str | None:
     return next((size for name, size in units.items() if name.lower() == unit.lower()), None)
 
 
-def plain(text: str, key: str) -> float | str:
+def parse_quantity(text: str, key: str) -> float | str:
     """The amount in the key's own unit, or the text if it has no unit that could be meant."""
     text, units = narrow(text).strip(), units_of(key)[1]
     if not units or len(text) > 100 or not (match := _QUANTITY.fullmatch(text)):

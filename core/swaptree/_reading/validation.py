@@ -19,9 +19,9 @@ from pydantic import (
 from typing_extensions import is_typeddict
 
 from swaptree._errors import InputError
-from swaptree._reading.bounds import MAX_NAME
+from swaptree._reading.size_limits import MAX_NAME
 from swaptree._reading.spelling import unknown_key
-from swaptree._reading.units import narrow, plain
+from swaptree._reading.units import narrow, parse_quantity
 
 
 def _number(value: Any) -> float:
@@ -37,7 +37,9 @@ def _number(value: Any) -> float:
 
 
 def _quantity(value: Any, info: ValidationInfo) -> float:
-    return _number(plain(value, info.field_name or "") if isinstance(value, str) else value)
+    return _number(
+        parse_quantity(value, info.field_name or "") if isinstance(value, str) else value
+    )
 
 
 def _whole(value: Any) -> int:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from swaptree._errors import InputError
 from swaptree._plugins.hooks import Reading
-from swaptree._reading.bounds import MAX_LINKS, MAX_NODES, within
+from swaptree._reading.size_limits import MAX_LINKS, MAX_NODES, check_limit
 
 _WAXMAN_RANGE = 0.4  # A link's weight falls by 1/e over this share of the longest allowed link.
 
@@ -46,7 +46,7 @@ def _chain(
     length_km = 10.0 if length_km is None else length_km
     if total_km is not None:
         if links is None:
-            within(total_km / length_km if length_km else math.inf, MAX_NODES - 1, "links")
+            check_limit(total_km / length_km if length_km else math.inf, MAX_NODES - 1, "links")
             links = max(round(total_km / length_km), 1)
         length_km = total_km / links
     if spread_km > length_km:
@@ -62,7 +62,7 @@ def _chain(
 
 
 def _grid(rows: int = 4, columns: int = 4, length_km: float = 10.0) -> Reading:
-    within(rows * columns, MAX_NODES, "nodes")
+    check_limit(rows * columns, MAX_NODES, "nodes")
     if rows * columns < 2:
         raise InputError("a grid needs at least two nodes")
     cells = [(r, c) for r in range(rows) for c in range(columns)]
@@ -93,7 +93,7 @@ def _waxman(
     wanted = (
         min(max(0.03 * pairs, 1.5 * nodes), 7.5 * nodes) if density is None else density * pairs
     )
-    within(wanted, MAX_LINKS, "links")
+    check_limit(wanted, MAX_LINKS, "links")
     fewest = min(15, max_memories if max_memories is not None else 15)
     fewest = fewest if min_memories is None else min_memories
     most = max(20, fewest) if max_memories is None else max_memories

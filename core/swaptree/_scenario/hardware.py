@@ -10,14 +10,14 @@ from swaptree._model.keys import DEFAULTS, OTHER_FORM, swap_depolarizing
 from swaptree._model.records import Hardware, Link, Node, Noise
 
 Spec = dict[str, Any]
-Figures = Mapping[str, Any]
+Parameters = Mapping[str, Any]
 
 MIDPOINT = ("midpoint_km", "midpoint_loss_db")
 _LOSSES = ("attenuation_length_km", "attenuation_db_per_km")
 _PER_DB = math.log(10) / 10
 
 
-def overlaid(under: Figures, over: Figures) -> Spec:
+def overlaid(under: Parameters, over: Parameters) -> Spec:
     """`over` wins, also where it gives a figure in its other form."""
     merged = {**under, **over}
     for given in over:
@@ -30,18 +30,18 @@ def overlaid(under: Figures, over: Figures) -> Spec:
     return merged
 
 
-def figures_of(shared: Figures, own: Figures) -> Spec:
+def parameters_of(shared: Parameters, own: Parameters) -> Spec:
     """With the defaults. Where a figure has two forms, the one with no default counts."""
     return DEFAULTS | overlaid(shared, own)
 
 
-def hardware_of(shared: Figures) -> Hardware:
+def hardware_of(shared: Parameters) -> Hardware:
     times_s = shared["swap_time_s"], shared["classical_latency_s"]
     return Hardware(shared["swap_success"], *times_s, shared.get("light_speed_km_s"))
 
 
-def node_of(shared: Figures, own: Figures) -> Node:
-    spec = figures_of(shared, own)
+def node_of(shared: Parameters, own: Parameters) -> Node:
+    spec = parameters_of(shared, own)
     fidelity = spec.get("swap_fidelity")
     return Node(
         spec["name"],
@@ -61,9 +61,9 @@ def node_of(shared: Figures, own: Figures) -> Node:
     )
 
 
-def link_of(shared: Figures, own: Figures, a: Node, b: Node) -> Link:
+def link_of(shared: Parameters, own: Parameters, a: Node, b: Node) -> Link:
     """A link of another type than the shared one has the trips of its own type."""
-    spec = figures_of(shared, own)
+    spec = parameters_of(shared, own)
     kind = spec["link_type"]
     retyped = kind != shared.get("link_type", DEFAULTS["link_type"])
     trips = (own if retyped else spec).get("trips", TRIPS[kind])
@@ -90,13 +90,13 @@ def link_of(shared: Figures, own: Figures, a: Node, b: Node) -> Link:
     )
 
 
-def optical_bsm_success(spec: Figures) -> float:
+def optical_bsm_success(spec: Parameters) -> float:
     if "detector_efficiency" in spec:
         return float(spec["detector_efficiency"] ** 2 / 2)
     return float(spec.get("optical_bsm_success", spec["swap_success"] / 2))
 
 
-def _dark_count(spec: Figures) -> float:
+def _dark_count(spec: Parameters) -> float:
     if "dark_count_rate_hz" not in spec:
         return float(spec["dark_count"])
     if "window_s" not in spec:
@@ -104,7 +104,7 @@ def _dark_count(spec: Figures) -> float:
     return -math.expm1(-spec["dark_count_rate_hz"] * spec["window_s"])
 
 
-def loss_of(spec: Figures) -> float:
+def loss_of(spec: Parameters) -> float:
     """The whole link passes exp(-loss) of the light. One with only a success counts as lossless."""
     if "loss_db" in spec:
         return float(spec["loss_db"] * math.log(10) / 10)
@@ -113,11 +113,11 @@ def loss_of(spec: Figures) -> float:
     return float(spec.get("length_km", 0) / spec["attenuation_length_km"])
 
 
-def loss_db_of(spec: Figures) -> float | None:
+def loss_db_of(spec: Parameters) -> float | None:
     return loss_of(spec) / _PER_DB if "loss_db" in spec or "length_km" in spec else None
 
 
-def _arms(spec: Figures) -> Ends:
+def _arms(spec: Parameters) -> Ends:
     loss, length_km = loss_of(spec), spec.get("length_km")
     first = loss / 2
     if (midpoint_km := spec.get("midpoint_km")) is not None:
@@ -137,7 +137,7 @@ def _arms(spec: Figures) -> Ends:
     return first, max(loss - first, 0.0)
 
 
-def _optics(spec: Figures, a: Node, b: Node) -> Optics:
+def _optics(spec: Parameters, a: Node, b: Node) -> Optics:
     bright = spec["bright_state"]
     return Optics(
         spec["link_type"],

@@ -12,10 +12,10 @@ from swaptree._model.keys import PRESETS
 from swaptree._model.records import Limits, link_key
 from swaptree._network.network import Network
 from swaptree._plugins.hooks import Reading
-from swaptree._reading import plausible
-from swaptree._reading.bounds import MAX_REPEATERS, check_size, within
+from swaptree._reading import plausibility
 from swaptree._reading.projections import distance_km
-from swaptree._reading.words import counted, listed
+from swaptree._reading.size_limits import MAX_REPEATERS, check_limit, check_size
+from swaptree._reading.wording import counted, listed
 from swaptree._scenario import schema
 from swaptree._scenario.hardware import MIDPOINT, Spec, hardware_of, link_of, node_of, overlaid
 from swaptree._scenario.splicing import Fibres
@@ -96,7 +96,7 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
         raise InputError(f"there are no links: give `network` or `links`{left}")
     linked = {link[end] for link in links for end in "ab"} | {n["name"] for n in reading.nodes}
     _add_links(layout, links, spec.get("default_length_km"))
-    layout.notes += plausible.notes(layout.nodes, layout.links.values())
+    layout.notes += plausibility.notes(layout.nodes, layout.links.values())
     if "max_span_km" in spec:
         _add_repeaters(layout, spec["max_span_km"], linked)
     if alone := [name for name in layout.nodes if name not in linked]:
@@ -219,7 +219,7 @@ def _add_repeaters(layout: Layout, span_km: float, taken: set[str]) -> None:
         for key, link in long.items()
         if "success" not in link
     }
-    within(sum(pieces.values()) - len(pieces), MAX_REPEATERS, "repeaters for this max_span_km")
+    check_limit(sum(pieces.values()) - len(pieces), MAX_REPEATERS, "repeaters for this max_span_km")
     if moved := [f"{a} - {b}" for a, b in pieces if any(key in long[a, b] for key in MIDPOINT)]:
         layout.notes.append(
             f"the spans of these links have their midpoints halfway: {listed(moved)}"

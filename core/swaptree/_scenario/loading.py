@@ -17,14 +17,14 @@ from swaptree._errors import InputError
 from swaptree._model.keys import OTHER_FORM
 from swaptree._plugins.hooks import Reading
 from swaptree._reading.graphs import from_networkx
-from swaptree._reading.plausible import look_alikes
+from swaptree._reading.plausibility import look_alikes
 from swaptree._reading.specs import HardwareSpec
 from swaptree._reading.text import check_encoding
 from swaptree._reading.validation import validated
 from swaptree._scenario import schema, sources
 from swaptree._scenario.generators import generate
-from swaptree._scenario.kinds import NOTHING, without_blanks
 from swaptree._scenario.layout import lay_out
+from swaptree._scenario.recognition import NOTHING, without_blanks
 from swaptree._scenario.scenario import Inputs, Scenario, build
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def load_quietly(
 ) -> Scenario:
     """`folder` is where the files that a dictionary names are."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
-    with naming(name):
+    with error_prefix(name):
         names: Mapping[Hashable, str] = {}
         document: dict[str, Any] = {}
         if _is_graph(source):
@@ -85,7 +85,7 @@ def load_quietly(
         own_notes = () if reading.links or reading.nodes else reading.notes  # On a scenario file.
         files = (Path(name), *(folder / each for each in (network, nodes) if isinstance(each, str)))
         if isinstance(network, str):
-            with naming("network" if network == name else f"network: {network}"):
+            with error_prefix("network" if network == name else f"network: {network}"):
                 reading = _network(network, folder, encoding)
         elif network is not None:
             reading, drawn = generate(network, bool(asked))
@@ -98,13 +98,13 @@ def load_quietly(
         spec["demands"] = validated(schema.ScenarioSpec, without_blanks(wanted)).get("demands", [])
         reach_km = spec.pop("site_reach_km", None)
         if isinstance(nodes, str):
-            with naming(f"nodes: {nodes}"):
+            with error_prefix(f"nodes: {nodes}"):
                 listed = _network(nodes, folder, encoding)
                 if not listed.nodes:
                     raise InputError("it lists no nodes")
                 reading, nodes = sources.with_sites(reading, listed, reach_km), listed.nodes
         elif reach_km:
-            with naming("site_reach_km"):
+            with error_prefix("site_reach_km"):
                 reading = sources.with_sites(reading, Reading(), reach_km)
         reading = dataclasses.replace(reading, notes=[*dict.fromkeys([*own_notes, *reading.notes])])
         if reading.limits:
@@ -120,7 +120,7 @@ def load_quietly(
 
 
 @contextlib.contextmanager
-def naming(where: str) -> Iterator[None]:
+def error_prefix(where: str) -> Iterator[None]:
     """Put the file or key in front of any `InputError`."""
     try:
         yield

@@ -16,9 +16,10 @@ from swaptree._model.records import Demand, Event, Limits, link_key
 from swaptree._model.showing import Shown, Table, attributes
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network
-from swaptree._reading.words import counted, listed
-from swaptree._scenario import schema, traps
-from swaptree._scenario.fixed import ends_of, fixed_trees
+from swaptree._notes import Note, reworded
+from swaptree._reading.wording import counted, listed
+from swaptree._scenario import schema, warnings
+from swaptree._scenario.fixed_trees import ends_of, fixed_trees
 from swaptree._scenario.hardware import Spec
 from swaptree._scenario.layout import Layout
 
@@ -111,10 +112,12 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any], inputs: Inputs) ->
         **({"trees": designs} if designs else {}),
     }
     trees = fixed_trees(network, designs, demands)
-    layout.notes += traps.notes(active, network, designs)
+    layout.notes += warnings.notes(active, network, designs)
     frozen = Frozen({key: Frozen(value) for key, value in options.items()})
     # A note may quote a file's own words, which must not reach a terminal as control codes.
-    notes = tuple(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note)[:2000] for note in layout.notes)
+    notes = tuple(
+        reworded(note, re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", note)[:2000]) for note in layout.notes
+    )
     return Scenario(name, network, demands, events, frozen, notes, document, inputs, layout, trees)
 
 
@@ -140,12 +143,19 @@ def _check_passive(layout: Layout, spec: Mapping[str, Any]) -> None:
     measured = (k for k in layout.links.values() if k.get("success") and {k["a"], k["b"]} & passive)
     if ignored := [f"{k['a']} - {k['b']}" for k in measured if "length_km" in k or "loss_db" in k]:
         layout.notes.append(
-            f"a spliced link goes by its fibres' loss, not by their success: {listed(ignored)}"
+            Note(
+                f"a spliced link goes by its fibres' loss, not by their success: {listed(ignored)}",
+                "splicing",
+            )
         )
     blind = (k for k in layout.links.values() if "length_km" not in k and "loss_db" not in k)
     if lost := [f"{k['a']} - {k['b']}" for k in blind if {k["a"], k["b"]} & passive]:
         layout.notes.append(
-            f"left out links to passive nodes that have no length_km or loss_db: {listed(lost)}"
+            Note(
+                "left out links to passive nodes that have no length_km or loss_db: "
+                f"{listed(lost)}",
+                "splicing",
+            )
         )
 
 

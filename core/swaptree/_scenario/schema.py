@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from swaptree._model.keys import DEFAULTS, MAX_MEMORIES
 from swaptree._model.tree import PlannedProtocol
-from swaptree._reading.bounds import MAX_DEMANDS, MAX_LINKS, MAX_NODES
+from swaptree._reading.size_limits import MAX_DEMANDS, MAX_LINKS, MAX_NODES
 from swaptree._reading.specs import (
     EITHER,
     MORE,

@@ -14,7 +14,7 @@ from swaptree._reading.specs import HardwareSpec
 from swaptree._reading.text import decoded, read_bytes
 from swaptree._reading.validation import validated
 from swaptree._scenario import schema
-from swaptree._scenario.kinds import scenario_in
+from swaptree._scenario.recognition import scenario_in
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".json")
 

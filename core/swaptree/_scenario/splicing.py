@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from swaptree._model.keys import KEYS
 from swaptree._model.records import link_key
-from swaptree._reading.bounds import check_size, within
-from swaptree._scenario.hardware import MIDPOINT, Figures, Spec, figures_of, loss_db_of
+from swaptree._reading.size_limits import check_limit, check_size
+from swaptree._scenario.hardware import MIDPOINT, Parameters, Spec, loss_db_of, parameters_of
 
 LinkKey = tuple[str, str]
 Route = tuple[str, ...]
@@ -21,15 +21,18 @@ class Fibres:
     """A link whose loss is not known, or whose success is 0, cannot be spliced."""
 
     def __init__(
-        self, shared: Figures, nodes: Mapping[str, Figures], links: Mapping[LinkKey, Figures]
+        self,
+        shared: Parameters,
+        nodes: Mapping[str, Parameters],
+        links: Mapping[LinkKey, Parameters],
     ) -> None:
         self._shared, self._links = shared, links
         self._splices_db = {
-            n: figures_of(shared, own)["splice_loss_db"] for n, own in nodes.items()
+            n: parameters_of(shared, own)["splice_loss_db"] for n, own in nodes.items()
         }
         self._losses_db: dict[str, dict[str, float]] = {name: {} for name in nodes}
         for (a, b), link in links.items():
-            if (loss_db := loss_db_of(figures_of(shared, link))) is not None and link.get(
+            if (loss_db := loss_db_of(parameters_of(shared, link))) is not None and link.get(
                 "success"
             ) != 0:
                 self._losses_db[a][b] = self._losses_db[b][a] = loss_db
@@ -48,7 +51,7 @@ class Fibres:
                     measured = self._links.get(key, {}).get("success")  # Such a link stays.
                     if key[1] not in passive and start < key[1] and not measured:
                         found[key] = route
-                within(steps, _MOST_STEPS, "routes through passive nodes")
+                check_limit(steps, _MOST_STEPS, "routes through passive nodes")
                 check_size(links=len(found))
         return found
 
@@ -82,7 +85,7 @@ class Fibres:
             and not isinstance(value, list)
             and all(part.get(key) == value for part in rest)
         }
-        specs = [figures_of(self._shared, part) for part in parts]
+        specs = [parameters_of(self._shared, part) for part in parts]
         for key in sorted({key for part in parts for key in part if key in KEYS} - agreed.keys()):
             if (rule := KEYS[key].improved) and all(key in spec for spec in specs):
                 agreed[key] = max((s[key] for s in specs), key=lambda x: abs(rule(x, math.inf) - x))

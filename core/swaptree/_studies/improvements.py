@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from swaptree._model.keys import DEFAULTS, KEYS, OTHER_FORM
 from swaptree._model.records import link_key
-from swaptree._scenario.hardware import Figures, Spec, figures_of, optical_bsm_success
+from swaptree._scenario.hardware import Parameters, Spec, optical_bsm_success, parameters_of
 from swaptree._scenario.layout import Layout
 
 _OPTICAL = ("optical_bsm_success", "detector_efficiency")
@@ -33,7 +33,7 @@ def _shared(layout: Layout) -> Spec:
     return layout.hardware
 
 
-def _improved(spec: Figures, factors: Mapping[str, float]) -> Spec:
+def _improved(spec: Parameters, factors: Mapping[str, float]) -> Spec:
     better = dict(spec)
     for name, factor in factors.items():
         for form in forms(name):
@@ -45,7 +45,7 @@ def _improved(spec: Figures, factors: Mapping[str, float]) -> Spec:
 def improved(layout: Layout, factors: Mapping[str, float]) -> Layout:
     """An infinite factor makes a key perfect. Defaults that a layout leaves out already are."""
 
-    def at_nodes(spec: Figures) -> Spec:
+    def at_nodes(spec: Parameters) -> Spec:
         better, t1_s = _improved(spec, factors), spec.get("t1_s", layout.hardware.get("t1_s"))
         if t1_s and "t2_s" in layout.forms and "dephasing_rate_hz" in spec:  # T2 itself stays.
             better["dephasing_rate_hz"] += (1 - 1 / factors.get("t1_s", 1)) / (2 * t1_s)
@@ -63,8 +63,8 @@ def imperfect(layout: Layout) -> list[str]:
     """The keys that can improve somewhere, each in the form that the scenario gives it."""
     shared = _shared(layout)
     owners = {
-        "node": [figures_of(shared, node) for node in layout.nodes.values()],
-        "link": [figures_of(shared, link) for link in layout.links.values()],
+        "node": [parameters_of(shared, node) for node in layout.nodes.values()],
+        "link": [parameters_of(shared, link) for link in layout.links.values()],
         "network": [DEFAULTS | shared],
     }
     found = []

@@ -12,9 +12,9 @@ from swaptree._model.keys import KEYS
 from swaptree._model.tree import PlannedProtocol, Tree
 from swaptree._planning.planner import check_scenario
 from swaptree._progress import report_progress
-from swaptree._reading.bounds import within
+from swaptree._reading.size_limits import check_limit
 from swaptree._reading.spelling import unknown_key
-from swaptree._scenario.in_effect import shared_value
+from swaptree._scenario.effective_hardware import shared_value
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.scenario import Scenario
 from swaptree._studies import improvements
@@ -84,7 +84,7 @@ def _keys(layout: Layout, asked: Sequence[str] | None) -> list[str]:
             for key in improvements.imperfect(layout)
             if key not in ("optical_bsm_success", "t1_s")
         ]
-    within(len(asked), MAX_KEYS, "keys to improve")
+    check_limit(len(asked), MAX_KEYS, "keys to improve")
     able, keys = [key.name for key in KEYS.values() if key.improved], list[str]()
     for key in asked:
         if key in KEYS and key not in able:

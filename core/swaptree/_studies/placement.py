@@ -13,7 +13,7 @@ from swaptree._model.tree import Tree
 from swaptree._planning.fairness import lowest_level, worths
 from swaptree._planning.planner import check_scenario, planner_for
 from swaptree._progress import report_progress
-from swaptree._reading.bounds import within
+from swaptree._reading.size_limits import check_limit
 from swaptree._scenario.scenario import Scenario
 from swaptree._studies.answers import Choice, Placement
 from swaptree._studies.ranking import Ranking, Sites
@@ -102,7 +102,7 @@ def _candidates(scenario: Scenario, asked: Sequence[str] | None) -> list[str]:
                 f"candidate: {name!r} ends demand {ends[name]}, so it is equipped anyway"
             )
     chosen = set(asked or nodes) - ends.keys()
-    within(len(nodes), MAX_NODES, "nodes to place repeaters among")
+    check_limit(len(nodes), MAX_NODES, "nodes to place repeaters among")
     if len(chosen) > MAX_CANDIDATES:
         raise InputError(
             f"{len(chosen):,} candidates are more than the limit of {MAX_CANDIDATES}; "

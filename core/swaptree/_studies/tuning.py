@@ -12,16 +12,17 @@ from swaptree._errors import InputError
 from swaptree._model.records import Demand, Limits
 from swaptree._model.tree import Tree, key_rate_hz, mean_fidelity
 from swaptree._network.network import Network
+from swaptree._notes import kind_of
 from swaptree._planning.planner import Planner, planner_for
 from swaptree._planning.plans import Plan, plain
 from swaptree._plugins.hooks import Solution
 from swaptree._progress import quietly
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
-from swaptree._reading.bounds import within
+from swaptree._reading.size_limits import check_limit
 from swaptree._scenario import schema
 from swaptree._scenario.layout import Layout
-from swaptree._scenario.loading import load_quietly, naming
+from swaptree._scenario.loading import error_prefix, load_quietly
 from swaptree._scenario.scenario import Scenario
 from swaptree._studies.answers import Confirmed
 
@@ -39,7 +40,7 @@ class Tuner:
             planner_for(scenario, "tuned", objective, options=options), fixed=()
         )
         self.effort, self._scenario = float(self.planner.options["effort"]), scenario
-        with naming(scenario.name):
+        with error_prefix(scenario.name):
             _check(scenario.demands)
         if scenario.trees or scenario.events:
             logging.getLogger("swaptree").warning(
@@ -63,8 +64,8 @@ class Tuner:
         keys = schema.TreeSpec.__annotations__
         document["trees"] = [{k: v for k, v in plain(tree).items() if k in keys} for tree in trees]
         scenario = replace(load_quietly(document), name=self._scenario.name)
-        for note in (note for note in scenario.notes if "passive" in note or "spliced" in note):
-            if note not in self._scenario.notes:
+        for note in scenario.notes:
+            if kind_of(note) == "splicing" and note not in self._scenario.notes:
                 logging.getLogger("swaptree").warning("%s: %s", scenario.name, note)
         served = [d for d in scenario.demands if any(t.demand == d.id for t in scenario.trees)]
         planner = replace(self.planner, fixed=scenario.trees)
@@ -77,7 +78,7 @@ class Tuner:
 def _check(demands: Sequence[Demand]) -> None:
     if not demands:
         raise InputError("there are no demands: add one with --demand A B")
-    within(len(demands), MAX_DEMANDS, "demands")
+    check_limit(len(demands), MAX_DEMANDS, "demands")
     seen: dict[frozenset[str], str] = {}
     for demand in demands:
         if (

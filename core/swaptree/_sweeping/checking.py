@@ -8,7 +8,7 @@ from swaptree._planning.planner import planner_for
 from swaptree._plugins.registry import backend_entry, registry
 from swaptree._progress import following, report_progress
 from swaptree._running.simulation import check_backend
-from swaptree._scenario.loading import load_quietly, naming
+from swaptree._scenario.loading import error_prefix, load_quietly
 from swaptree._scenario.scenario import Scenario
 from swaptree._sweeping.cases import Assignments, Curve, Sweep, joined
 from swaptree._sweeping.results import cell
@@ -16,12 +16,12 @@ from swaptree._sweeping.results import cell
 
 def check(sweep: Sweep) -> None:
     """Try each algorithm and each value once. A bad combination of values is left to its row."""
-    with naming(str(sweep.path)):
+    with error_prefix(str(sweep.path)):
         if sweep.simulate and "backend" in sweep.simulate:
-            with naming("simulate.backend"):
+            with error_prefix("simulate.backend"):
                 backend_entry(sweep.simulate["backend"])
         for curve in sweep.curves:
-            with naming(f"algorithms: {curve.label}"):
+            with error_prefix(f"algorithms: {curve.label}"):
                 registry().get("algorithm", curve.planning["algorithm"])
                 if both := curve.overrides.keys() & set(sweep.keys):
                     raise InputError(f"set: {min(both)} is also varied")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from swaptree._errors import InputError, unknown
-from swaptree._reading.bounds import within
-from swaptree._reading.units import plain
+from swaptree._reading.size_limits import check_limit
+from swaptree._reading.units import parse_quantity
 from swaptree._running.statistics import student_t
 from swaptree._sweeping.results import Row, plain_text, varied_keys
 
@@ -48,7 +48,7 @@ class Chart:
 def number(text: str, key: str = "") -> float | None:
     """A varied `key` may have its value with a unit."""
     try:
-        value = float(plain(text, key))
+        value = float(parse_quantity(text, key))
     except ValueError:
         return None
     return value if abs(value) < 1e150 else None  # Its square must be finite too.
@@ -97,7 +97,7 @@ def chart(
             "choose some with --where COLUMN=VALUE"
         )
     labels = list(dict.fromkeys(label for _, label in places))
-    within(len(labels), 200, "algorithms")
+    check_limit(len(labels), 200, "algorithms")
     return Chart(labels, list(dict.fromkeys(measures)), panels)
 
 

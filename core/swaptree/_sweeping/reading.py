@@ -15,13 +15,13 @@ from typing_extensions import TypedDict
 from swaptree._errors import InputError
 from swaptree._model.records import ObjectiveName
 from swaptree._model.tree import PlannedProtocol
-from swaptree._reading.bounds import within
 from swaptree._reading.documents import parse_document
+from swaptree._reading.size_limits import check_limit
 from swaptree._reading.specs import record
 from swaptree._reading.text import decoded, read_bytes, read_text
 from swaptree._reading.validation import Name, Seed, number, validated, whole
 from swaptree._scenario import sources
-from swaptree._scenario.loading import naming
+from swaptree._scenario.loading import error_prefix
 from swaptree._sweeping.cases import Axis, Curve, Sweep, files_named
 from swaptree._sweeping.results import cell
 
@@ -67,19 +67,19 @@ class _SweepSpec(TypedDict, total=False):
 def read_sweep(source: Path | Mapping[str, Any], added: Sequence[str] = ()) -> Sweep:
     """`added` names further algorithms. They are no part of the sweep's identity."""
     path = source if isinstance(source, Path) else Path("sweep")
-    with naming(str(path)):
+    with error_prefix(str(path)):
         document = _document(read_text(path) if isinstance(source, Path) else _written(source))
         spec = validated(_SweepSpec, document)
         series = _series(spec)
         curves = _curves(spec["algorithms"], added)
-        with naming("scenario"):
+        with error_prefix("scenario"):
             scenario = _scenario(spec["scenario"], path.parent)
         steps = [step for axes in series.values() for axis in axes for step in axis]
         files: dict[str, bytes] = {}
         for values in (scenario, *steps, *(curve.overrides for curve in curves)):
             for key, name in files_named(values).items():
                 if name not in files:
-                    with naming(f"{key}: {name}"):
+                    with error_prefix(f"{key}: {name}"):
                         files[name] = read_bytes(path.parent / name)
         sweep = Sweep(
             path=path,
@@ -92,7 +92,7 @@ def read_sweep(source: Path | Mapping[str, Any], added: Sequence[str] = ()) -> S
             simulate=spec.get("simulate"),
             timeout_s=spec.get("timeout_s", 600.0),
         )
-        within(min(sweep.size, 10**18), MAX_CASES, "cases")
+        check_limit(min(sweep.size, 10**18), MAX_CASES, "cases")
         return sweep
 
 
@@ -115,7 +115,7 @@ def _written(source: Mapping[str, Any]) -> str:
 
 
 def _document(text: str) -> dict[str, Any]:
-    within(len(text), MAX_CHARACTERS, "characters")
+    check_limit(len(text), MAX_CHARACTERS, "characters")
     document = _parsed(text)
     if not isinstance(document, dict):
         raise InputError("this is not a sweep file, which has the keys scenario and algorithms")
@@ -167,7 +167,7 @@ def _scenario(given: Any, folder: Path) -> dict[str, Any]:
         raise InputError("must be a file, topohub:GROUP/NAME, or keys and values")
     if given.startswith("topohub:"):
         return {"network": given}
-    with naming(given):
+    with error_prefix(given):
         data = read_bytes(folder / given)
         if sources.binary_reader_for(folder / given, data):
             return {"network": given}
@@ -190,7 +190,7 @@ def _series(spec: Mapping[str, Any]) -> dict[str, list[Axis]]:
         return sum(len(values) * len(keys.split(",")) for keys, values in grid.items())
 
     count = sum(size(grid) for grid in named.values()) + len(named) * size(shared)
-    within(max(count, len(named)), MAX_VALUES, "values to vary")
+    check_limit(max(count, len(named)), MAX_VALUES, "values to vary")
     series = {}
     for name, grid in named.items():
         series[name] = _axes(grid, f"series.{name}") + _axes(shared, "vary")
@@ -204,7 +204,7 @@ def _axes(grid: _Grid, where: str) -> list[Axis]:
     axes: list[Axis] = []
     for written, values in grid.items():
         keys = [key.strip() for key in written.split(",")]
-        with naming(f"{where}: {written[:200] if written.isprintable() else repr(written)}"):
+        with error_prefix(f"{where}: {written[:200] if written.isprintable() else repr(written)}"):
             if not all(re.fullmatch(r"[a-z][\w.\[\]-]*", key) for key in keys) or "version" in keys:
                 raise InputError("must be a scenario key, such as hardware.swap_success")
             _refuse_repeats(keys)
@@ -227,7 +227,7 @@ def _curves(entries: Sequence[Any], added: Sequence[str]) -> list[Curve]:
         label, overrides = spec.pop("label", name), spec.pop("set", {})
         curves.append(Curve(index + 1, label, {"algorithm": name, **spec}, overrides))
     labels = [cell(curve.label) for curve in curves]
-    with naming("algorithms"):
+    with error_prefix("algorithms"):
         _refuse_repeats(labels, "; give each a label of its own")
     new = (name for name in dict.fromkeys(added) if cell(name) not in labels)
     return curves + [Curve(len(entries) + 1, name, {"algorithm": name}, {}) for name in new]
@@ -238,7 +238,7 @@ def _seeds(given: Any) -> Sequence[int]:
         count = validated(Annotated[int, *whole(ge=1, le=MAX_CASES)], given, "seeds")
         return range(1, count + 1)
     seeds: list[int] = validated(Annotated[list[Seed], Field(min_length=1)], given, "seeds")
-    with naming("seeds"):
+    with error_prefix("seeds"):
         _refuse_repeats(list(map(str, seeds)))
     return seeds
 

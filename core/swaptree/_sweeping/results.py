@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from swaptree._errors import InputError, SwaptreeError
 from swaptree._running.deliveries import as_text
-from swaptree._scenario.loading import naming
+from swaptree._scenario.loading import error_prefix
 from swaptree._sweeping.cases import Case, Sweep
 
 VERSION = 1
@@ -102,7 +102,7 @@ class _Lines:
 
 def read_results(path: Path) -> tuple[list[str], list[Row]]:
     """The columns and the rows so far. The sweep may still be running."""
-    with naming(str(path)):
+    with error_prefix(str(path)):
         try:
             with path.open("rb") as file:
                 lines = _Lines(file)
@@ -188,7 +188,7 @@ def open_results(path: Path, sweep: Sweep) -> Iterator[Results]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     try:
-        with naming(str(path)):
+        with error_prefix(str(path)):
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:

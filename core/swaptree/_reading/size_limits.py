@@ -11,12 +11,12 @@ MAX_NAME = 200
 MAX_NESTING = 50
 
 
-def within(count: float, limit: int, what: str) -> None:
+def check_limit(count: float, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"{count:,.0f} {what} are more than the limit of {limit:,}")
 
 
 def check_size(*, nodes: int = 0, links: int = 0) -> None:
     """Raise `InputError` past the limits. A reader calls it with a quick count, before parsing."""
-    within(nodes, MAX_NODES, "nodes")
-    within(links, MAX_LINKS, "links")
+    check_limit(nodes, MAX_NODES, "nodes")
+    check_limit(links, MAX_LINKS, "links")

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import networkx as nx
 import numpy as np
 
-from swaptree._reading.charts import Chart, Drawing, Points
+from swaptree._reading.geometry import Chart, Drawing, Points
 
 _AT_TIP_KM = 1e-3
 

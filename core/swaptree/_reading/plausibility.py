@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from swaptree._reading.attributes import Spec
 from swaptree._reading.projections import distance_km
-from swaptree._reading.words import listed
+from swaptree._reading.wording import listed
 
 _SHORTEST, _ROUGH_KM = 0.95, 0.5  # A length's share of the distance, and how far sites may be off.
 _CLEAREST_DB_PER_KM = 0.135  # The record for silica is 0.14.

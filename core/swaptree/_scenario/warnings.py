@@ -5,8 +5,8 @@ from typing import Any
 
 from swaptree._model.keys import DEFAULTS, KEYS, PRESETS
 from swaptree._network.network import Network
-from swaptree._reading.words import listed
-from swaptree._scenario.hardware import MIDPOINT, Figures, figures_of
+from swaptree._reading.wording import listed
+from swaptree._scenario.hardware import MIDPOINT, Parameters, parameters_of
 from swaptree._scenario.layout import Layout
 
 _VACUUM_KM_S = 299_792.458
@@ -37,8 +37,8 @@ def notes(layout: Layout, network: Network, trees: Sequence[Mapping[str, Any]]) 
         )
 
 
-def _has_dark_counts(layout: Layout, link: Figures) -> bool:
-    spec = figures_of(layout.hardware, link)
+def _has_dark_counts(layout: Layout, link: Parameters) -> bool:
+    spec = parameters_of(layout.hardware, link)
     return bool(spec.get("dark_count_rate_hz") or spec["dark_count"])
 
 
@@ -69,7 +69,7 @@ def _of_swap_success(layout: Layout) -> Iterator[str]:
         )
 
 
-def _why_idle(key: str, spec: Figures) -> str | None:
+def _why_idle(key: str, spec: Parameters) -> str | None:
     """Why a key does nothing on a link with these figures, and what would change that."""
     kind = spec["link_type"]
     if key in KEYS and kind not in KEYS[key].link_types:
@@ -91,7 +91,7 @@ def _of_idle_keys(layout: Layout) -> Iterator[str]:
     for link in layout.links.values():
         if not shared and _IDLE.isdisjoint(link):
             continue
-        spec = figures_of(layout.hardware, link)
+        spec = parameters_of(layout.hardware, link)
         for key in sorted(_IDLE.intersection(link) - said):
             if link[key] != DEFAULTS.get(key) and (why := _why_idle(key, spec)):
                 said.add(key)

@@ -9,7 +9,7 @@ from typing import Any
 from swaptree._errors import InputError
 from swaptree._reading.attributes import BARE_LENGTH, BARE_X, BARE_Y, Spec
 from swaptree._reading.projections import Projection, distance_km
-from swaptree._reading.words import counted
+from swaptree._reading.wording import counted
 
 ROUTE = "route_km"  # A link's length along its line, for want of a stated one.
 DRAWN = "route_as_drawn"  # The same in the line's own coordinates, as a GIS computes it.

@@ -6,7 +6,7 @@ from typing import Any
 
 from swaptree._reading.attributes import Spec, folded
 from swaptree._reading.losses import JOINTS, KEYS
-from swaptree._reading.words import counted, listed
+from swaptree._reading.wording import counted, listed
 
 _NM, _DIRECTION = "wavelength_nm", "direction"
 _TELECOM_NM = 1550

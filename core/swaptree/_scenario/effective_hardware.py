@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from swaptree._model.heralds import TRIPS
 from swaptree._model.keys import KEYS, OTHER_FORM, PRESETS, Key, swap_depolarizing
 from swaptree._reading.spelling import OF_ONE_LINK
-from swaptree._reading.words import counted
-from swaptree._scenario.hardware import Figures, figures_of, optical_bsm_success
+from swaptree._reading.wording import counted
+from swaptree._scenario.hardware import Parameters, optical_bsm_success, parameters_of
 from swaptree._scenario.layout import Layout
 
 
@@ -18,15 +18,15 @@ class Figure(NamedTuple):
     origin: str
 
 
-def in_effect(layout: Layout) -> Iterator[Figure]:
+def effective_parameters(layout: Layout) -> Iterator[Figure]:
     """Each key that counts for some node or link, in the form that it was given in."""
-    owners: dict[str, Sequence[Figures]] = {
+    owners: dict[str, Sequence[Parameters]] = {
         "node": list(layout.nodes.values()),
         "link": list(layout.links.values()),
         "network": [{}],
     }
     gathered = {
-        owner: [(own, figures_of(layout.hardware, own)) for own in specs]
+        owner: [(own, parameters_of(layout.hardware, own)) for own in specs]
         for owner, specs in owners.items()
     }
     for key in KEYS.values():
@@ -44,9 +44,9 @@ def in_effect(layout: Layout) -> Iterator[Figure]:
 
 def shared_value(layout: Layout, name: str) -> float | None:
     """The figure that all nodes or links have, or else the one under `hardware`."""
-    owners: Mapping[Any, Figures] = layout.nodes if KEYS[name].owner == "node" else layout.links
-    values = {_in_form(name, figures_of(layout.hardware, own)) for own in owners.values()}
-    return values.pop() if len(values) == 1 else _in_form(name, figures_of(layout.hardware, {}))
+    owners: Mapping[Any, Parameters] = layout.nodes if KEYS[name].owner == "node" else layout.links
+    values = {_in_form(name, parameters_of(layout.hardware, own)) for own in owners.values()}
+    return values.pop() if len(values) == 1 else _in_form(name, parameters_of(layout.hardware, {}))
 
 
 def _in_form(name: str, spec: dict[str, Any]) -> float | None:
@@ -63,7 +63,7 @@ def _in_form(name: str, spec: dict[str, Any]) -> float | None:
     return value
 
 
-def _counts(layout: Layout, key: Key, spec: Figures) -> bool:
+def _counts(layout: Layout, key: Key, spec: Parameters) -> bool:
     if key.owner == "link" and spec["link_type"] not in key.link_types:
         return False
     if key.name == "splice_loss_db":
@@ -77,7 +77,7 @@ def _counts(layout: Layout, key: Key, spec: Figures) -> bool:
     return OTHER_FORM.get(key.name) not in spec
 
 
-def _value(name: str, spec: Figures) -> Any:
+def _value(name: str, spec: Parameters) -> Any:
     if name == "t2_s":
         rate_hz = spec["dephasing_rate_hz"] + (0.5 / spec["t1_s"] if "t1_s" in spec else 0)
         return 1 / rate_hz if rate_hz else None
