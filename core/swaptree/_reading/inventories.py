@@ -1,142 +1,213 @@
-"""The rows of an inventory that are no fibre of their own: unlit, or one span measured again."""
+"""Handles the rows of a fibre inventory that are not links of their own.
+
+A row may describe a span that carries no light: one that is planned, retired, or a radio link.
+Several rows may also describe one span, measured at different wavelengths or from its two ends.
+Each row keeps its wavelength and direction until `merge_repeated_spans` has compared the rows.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from swaptree._reading.attributes import Spec, folded
-from swaptree._reading.losses import JOINTS, KEYS
+from swaptree._reading.losses import JOINTS, PARAMETERS, PER_KM, WHOLE
 from swaptree._reading.wording import counted, listed
 
-_NM, _DIRECTION = "wavelength_nm", "direction"
+# The provisional names of the conditions under which a row was measured.
+_NM = "wavelength_nm"
+_DIRECTION = "direction"
 _TELECOM_NM = 1550
+# Two rows are one fibre, measured from both ends, only if their lengths are within this ratio.
+_SAME_LENGTH = 1.02
+
+# The folded titles of a status column, and the statuses that mean out of service and in service.
 _STATUS = re.compile(r"\w*status|state|lifecycle")
-_OUT = re.compile(
+_OUT_OF_SERVICE = re.compile(
     r"de ?commission|inactive|(?:out ?of|not ?in) ?(?:service|use)|retired|abandon|removed|ceased"
     r"|disused|dismantled|disconnected|disabled|cancell?ed|broken|damaged|faulty|offline|planned"
     r"|planning|proposed|future|design|(?:(?:under|in) ?)?construction|(?:oos|cut|down)\b"
     r"|no[nt] ?(?:yet )?(?:built|operational|active|installed)"
 )
-_LIT = re.compile(
+_WORKING = re.compile(
     r"(?:operational|active|in ?(?:service|use|operation)|live|lit|dark|existing|built|installed"
     r"|current|available|spare|up|ok|pass|passed)\b"
 )
-_IN_SERVICE = ("inservice", "active", "operational")
-_OF_SITES = re.compile("|".join((r"\w*status|lifecycle", *_IN_SERVICE)))
+_YES_OR_NO_TITLES = ("inservice", "active", "operational")
+_SITE_STATUS = re.compile("|".join((r"\w*status|lifecycle", *_YES_OR_NO_TITLES)))
 _MEDIA = ("transmissionmedium", "medium", "media")
 _NO_FIBRE = re.compile(r"(?is)(?!.*fib(re|er)).*?(microwave|radio|wireless|satellite|copper|coax)")
 _WAVELENGTH = re.compile(r"(?:test)?(?:wavelength|lambda|\u03bb)(?:in)?(?:[nu]m)?")
-_SPECIAL = re.compile(
-    "|".join((_STATUS.pattern, _WAVELENGTH.pattern, *_IN_SERVICE, *_MEDIA, "direction"))
+# Every title that this module reads. One match rules out most columns.
+_RELEVANT_TITLE = re.compile(
+    "|".join((_STATUS.pattern, _WAVELENGTH.pattern, *_YES_OR_NO_TITLES, *_MEDIA, "direction"))
 )
-_NANOMETRES = re.compile(r"(8|1[.,\s]?[2-6])(\d\d?)(?!\d)|1\.([2-6]\d\d)0+e")  # Also as um.
+# A wavelength in the 800s or from 1200 to 1699 nm. It may be written in micrometres or in metres.
+_NANOMETRES = re.compile(r"(8|1[.,\s]?[2-6])(\d\d?)(?!\d)|1\.([2-6]\d\d)0+e")
 
 
-def taken_out(
-    attributes: Mapping[Any, Any], unsure: dict[str, None]
+def split_link_status(
+    attributes: Mapping[Any, Any], unknown_statuses: dict[str, None]
 ) -> tuple[dict[Any, Any], str, Spec]:
-    """A link's other attributes, why it carries no light if so, and how it was measured.
+    """Take out the attributes that say whether a link carries light, and how it was measured.
 
-    A status that says neither is added to `unsure`.
+    A status that is not recognised counts as in service, and is added to `unknown_statuses`.
+
+    Returns:
+        The other attributes; why the link carries no light, or "" if it does; and the wavelength
+        and the direction of the measurement, where the row gives them.
     """
-    rest, cause, how = {}, "", dict[str, Any]()
-    for key, value in attributes.items():
-        title = folded(str(key)[:100])
-        if not _SPECIAL.fullmatch(title) or value in (None, ""):
-            rest[key] = value
+    rest = {}
+    why_dark = ""
+    conditions: Spec = {}
+    for attribute, value in attributes.items():
+        title = folded(str(attribute)[:100])
+        if not _RELEVANT_TITLE.fullmatch(title) or value in (None, ""):
+            rest[attribute] = value
             continue
         text = str(value)[:200].strip()
         words = " ".join(re.split(r"[\W_]+", text.casefold())).strip()
-        if _STATUS.fullmatch(title) and _OUT.match(words):
-            cause = cause or text
-        elif _STATUS.fullmatch(title) and title != "state":
-            unsure.update({} if _LIT.match(words) else {text[:40]: None})
-        elif title in _IN_SERVICE:
-            cause = cause or f"not {key}" * (words in ("no", "n", "false", "0"))
+        if _STATUS.fullmatch(title) and _OUT_OF_SERVICE.match(words):
+            why_dark = why_dark or text
+        elif _STATUS.fullmatch(title) and title != "state":  # A state may be part of an address.
+            if not _WORKING.match(words):
+                unknown_statuses[text[:40]] = None
+        elif title in _YES_OR_NO_TITLES:
+            if words in ("no", "n", "false", "0"):
+                why_dark = why_dark or f"not {attribute}"
         elif title in _MEDIA:
-            cause = cause or "no fibre" * bool(_NO_FIBRE.match(text))
+            if _NO_FIBRE.match(text):
+                why_dark = why_dark or "no fibre"
         elif title == "direction":
-            how[_DIRECTION] = words
+            conditions[_DIRECTION] = words
         elif _WAVELENGTH.fullmatch(title) and (match := _NANOMETRES.match(text)):
-            digits = re.sub(r"\D", "", match[0])
-            how[_NM] = int(digits.ljust(4, "0")[: 3 if digits[0] == "8" else 4])
+            conditions[_NM] = _nanometres(match[0])
         else:
-            rest[key] = value
-    return rest, cause, how
+            rest[attribute] = value
+    return rest, why_dark, conditions
 
 
-def without_status(attributes: Mapping[Any, Any]) -> tuple[dict[Any, Any], str]:
-    """A site's other attributes, and its status unless that says that it is in service.
+def _nanometres(wavelength: str) -> int:
+    """Read a wavelength from its leading digits alone, so that 1.55 and 1550 are the same."""
+    digits = re.sub(r"\D", "", wavelength).ljust(4, "0")
+    if digits.startswith("8"):
+        return int(digits[:3])
+    return int(digits[:4])
 
-    A site's `state` is part of its address.
+
+def split_site_status(attributes: Mapping[Any, Any]) -> tuple[dict[Any, Any], str]:
+    """Return a site's other attributes, and its status unless that says it is in service.
+
+    A site's `state` is part of its address, and so is not taken for a status.
     """
-    stated = {k: v for k, v in attributes.items() if _OF_SITES.fullmatch(folded(str(k)[:100]))}
-    _, cause, _ = taken_out(stated, unsure := dict[str, None]())
-    return {k: v for k, v in attributes.items() if k not in stated}, cause or next(iter(unsure), "")
-
-
-def with_joints(links: Sequence[Spec], notes: list[str]) -> None:
-    """A loss per km and the loss of splices and connectors make the link's loss."""
-    lacking = 0
-    for link in (link for link in links if JOINTS in link):
-        joints_db = link.pop(JOINTS)
-        if KEYS[1] in link and "length_km" in link:
-            link["loss_db"] = link.pop(KEYS[1]) * link["length_km"] + joints_db
+    statuses = {}
+    rest = {}
+    for attribute, value in attributes.items():
+        if _SITE_STATUS.fullmatch(folded(str(attribute)[:100])):
+            statuses[attribute] = value
         else:
-            lacking += joints_db > 0
-    if lacking:
+            rest[attribute] = value
+    unknown_statuses: dict[str, None] = {}
+    _, out_of_service, _ = split_link_status(statuses, unknown_statuses)
+    return rest, out_of_service or next(iter(unknown_statuses), "")
+
+
+def add_joint_losses(links: Sequence[Spec], notes: list[str]) -> None:
+    """Add the loss of each link's splices and connectors to the loss of its length of fibre."""
+    uncounted = 0
+    for link in links:
+        if JOINTS not in link:
+            continue
+        joints_db = link.pop(JOINTS)
+        if PER_KM in link and "length_km" in link:
+            link[WHOLE] = link.pop(PER_KM) * link["length_km"] + joints_db
+        elif joints_db > 0:
+            uncounted += 1
+    if uncounted:
         notes.append(
-            f"the splices and connectors of {counted(lacking, 'link')} are not counted, for want "
+            f"the splices and connectors of {counted(uncounted, 'link')} are not counted, for want "
             "of the fibre's own loss: give `Fibre loss (dB)`, or a length and `Loss (dB/km)`"
         )
 
 
-def once_each(links: Sequence[Spec], notes: list[str]) -> list[Spec]:
-    """Of a span's rows, those nearest to 1550 nm count, and two directions give their mean."""
-    spans: dict[Any, list[Spec]] = {}
-    for index, link in enumerate(links):
-        ends = frozenset((link["a"], link["b"]))
-        unnamed = (None, link.get("length_km")) if _NM in link else index
-        spans.setdefault(unnamed if None in ends else ends, []).append(link)
-    dropped, used, averaged, several = set[int](), set[int](), 0, False
-    for rows in spans.values():
+def merge_repeated_spans(links: Sequence[Spec], notes: list[str]) -> list[Spec]:
+    """Return the links without the rows that only measure another row's span again.
+
+    Of a span's rows, those nearest to 1550 nm count, and two directions give their mean loss. Any
+    rows that remain are parallel fibres.
+    """
+    dropped: set[int] = set()  # The `id` of each row that is dropped.
+    used_nm = set()
+    several_wavelengths = False
+    averaged = 0
+    for rows in _rows_by_span(links):
         if len(rows) == 1 and _NM not in rows[0] and _DIRECTION not in rows[0]:
             continue
-        stated = [row.pop(_NM, _TELECOM_NM) for row in rows]
-        used.add(nearest := min(stated, key=lambda nm: abs(nm - _TELECOM_NM)))
-        kept = [row for row, nm in zip(rows, stated, strict=True) if nm == nearest]
-        dropped.update(id(row) for row, nm in zip(rows, stated, strict=True) if nm != nearest)
-        several = several or len(kept) < len(rows)
-        ways = {(row["a"], row.pop(_DIRECTION, "")) for row in kept}
-        if len(kept) == len(ways) == 2 and _averaged(*kept):
-            dropped.add(id(kept[1]))
+        wavelengths_nm = [row.pop(_NM, _TELECOM_NM) for row in rows]
+        best_nm = min(wavelengths_nm, key=lambda nm: abs(nm - _TELECOM_NM))
+        used_nm.add(best_nm)
+        kept = []
+        for row, wavelength_nm in zip(rows, wavelengths_nm, strict=True):
+            if wavelength_nm == best_nm:
+                kept.append(row)
+            else:
+                dropped.add(id(row))
+                several_wavelengths = True
+        directions = {(row["a"], row.pop(_DIRECTION, "")) for row in kept}
+        if len(kept) != 2:
+            continue
+        first, second = kept
+        if len(directions) == 2 and _average_into(first, second):
+            dropped.add(id(second))
             averaged += 1
-        elif len(kept) == 2 and _completed(*kept):
-            dropped.add(id(kept[1]))
-    if others := sorted(used - {_TELECOM_NM}):
-        notes.append(
-            f"some links have no row for 1550 nm, and count at {listed(map(str, others))} nm"
-        )
-    elif several:
+        elif _complete_from(first, second):
+            dropped.add(id(second))
+
+    other_nm = [str(nm) for nm in sorted(used_nm - {_TELECOM_NM})]
+    if other_nm:
+        notes.append(f"some links have no row for 1550 nm, and count at {listed(other_nm)} nm")
+    elif several_wavelengths:
         notes.append("of the rows for several wavelengths, those for 1550 nm count")
     if averaged:
         notes.append(f"{counted(averaged, 'link')} took the mean loss of its two directions")
     return [link for link in links if id(link) not in dropped]
 
 
-def _averaged(there: Spec, back: Spec) -> bool:
-    key = next((key for key in KEYS if key in there and key in back), None)
-    short, long = sorted(row.get("length_km", 0) for row in (there, back))
-    if not key or there[key] == back[key] or long > 1.02 * short:
+def _rows_by_span(links: Sequence[Spec]) -> list[list[Spec]]:
+    """Group the rows that may describe the same span."""
+    spans: dict[object, list[Spec]] = {}
+    for index, link in enumerate(links):
+        ends = frozenset((link["a"], link["b"]))
+        span: object
+        if None not in ends:
+            span = ends
+        elif _NM in link:  # Only their equal lengths show that unnamed routes are one span.
+            span = (None, link.get("length_km"))
+        else:
+            span = index
+        spans.setdefault(span, []).append(link)
+    return list(spans.values())
+
+
+def _average_into(there: Spec, back: Spec) -> bool:
+    """If two rows are one fibre's two directions, give the first their mean loss, and say so."""
+    name = next((name for name in PARAMETERS if name in there and name in back), None)
+    shorter_km, longer_km = sorted(row.get("length_km", 0) for row in (there, back))
+    if not name or there[name] == back[name] or longer_km > _SAME_LENGTH * shorter_km:
         return False
-    there[key] = (there[key] + back[key]) / 2
+    there[name] = (there[name] + back[name]) / 2
     return True
 
 
-def _completed(first: Spec, second: Spec) -> bool:
-    """A list of lengths and a list of losses may each have a row for the span."""
-    apart = first.keys() & second.keys() == {"a", "b"} and len(first) > 2 < len(second)
-    if apart and (first["a"] == second["a"] or second.keys() <= {"a", "b", "length_km", *KEYS}):
-        first.update(second | first)
-        return True
-    return False
+def _complete_from(first: Spec, second: Spec) -> bool:
+    """If two rows give different parameters of one span, copy them into the first, and say so.
+
+    This happens when one sheet lists the lengths and another lists the losses.
+    """
+    ends = {"a", "b"}
+    if first.keys() & second.keys() != ends or first.keys() == ends or second.keys() == ends:
+        return False
+    same_direction = first["a"] == second["a"]
+    if not same_direction and not second.keys() <= {*ends, "length_km", *PARAMETERS}:
+        return False  # Its other parameters may depend on which end is `a`.
+    first.update(second | first)
+    return True

@@ -1,4 +1,4 @@
-"""Whether a network, of whatever format, can be one of real fibre."""
+"""Notes what a network of real fibre could not have, whatever format it was read from."""
 
 import re
 import unicodedata
@@ -8,45 +8,65 @@ from swaptree._reading.attributes import Spec
 from swaptree._reading.projections import distance_km
 from swaptree._reading.wording import listed
 
-_SHORTEST, _ROUGH_KM = 0.95, 0.5  # A length's share of the distance, and how far sites may be off.
-_CLEAREST_DB_PER_KM = 0.135  # The record for silica is 0.14.
+# Lengths are rounded and positions are rough. A link is noted as too short only below this share
+# of the distance between its ends, less this many km.
+_SHORTEST_SHARE = 0.95
+_POSITION_ERROR_KM = 0.5
+# This is a little below the record for silica fibre, which is 0.14 dB/km.
+_LOWEST_DB_PER_KM = 0.135
+# Spaces and full stops, unless they are between two digits, and characters that cannot be seen.
+_EASILY_MISSED = re.compile(r"(?<!\d)[.\s]|[.\s](?!\d)|[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
 def notes(nodes: Mapping[str, Spec], links: Iterable[Spec]) -> list[str]:
-    short, clear = [], []
+    """Return notes on links that are too short or lose too little, and on names that look alike."""
+    too_short = []
+    too_clear = []
     for link in links:
-        a, b, length_km = link["a"], link["b"], link.get("length_km")
+        a = link["a"]
+        b = link["b"]
+        length_km = link.get("length_km")
         apart_km = distance_km(nodes[a], nodes[b])
-        if length_km is not None and apart_km and length_km < _SHORTEST * apart_km - _ROUGH_KM:
-            short.append(f"{a} - {b} ({length_km:.4g} km, {apart_km:.4g} apart)")
-        per_km = link.get("attenuation_db_per_km")
+        shortest_km = _SHORTEST_SHARE * (apart_km or 0) - _POSITION_ERROR_KM
+        if length_km is not None and length_km < shortest_km:
+            too_short.append(f"{a} - {b} ({length_km:.4g} km, {apart_km:.4g} apart)")
+        db_per_km = link.get("attenuation_db_per_km")
         if length_km and "loss_db" in link:
-            per_km = link["loss_db"] / length_km
-        if per_km is not None and per_km < _CLEAREST_DB_PER_KM and "success" not in link:
-            clear.append(f"{a} - {b} ({per_km:.2g} dB/km)")
-    found = {
-        "these links are shorter than the distance between their ends, so check their length_km "
-        "and the positions": short,
-        "these links lose less than any glass fibre, so check their loss_db or "
-        "attenuation_db_per_km": clear,
-    }
-    said = [f"{words}: {listed(names)}" for words, names in found.items() if names]
-    return [*said, *filter(None, [look_alikes(nodes, nodes)])]
+            db_per_km = link["loss_db"] / length_km
+        if db_per_km is not None and db_per_km < _LOWEST_DB_PER_KM and "success" not in link:
+            too_clear.append(f"{a} - {b} ({db_per_km:.2g} dB/km)")
+
+    found = []
+    if too_short:
+        found.append(
+            "these links are shorter than the distance between their ends, so check their "
+            f"length_km and the positions: {listed(too_short)}"
+        )
+    if too_clear:
+        found.append(
+            "these links lose less than any glass fibre, so check their loss_db or "
+            f"attenuation_db_per_km: {listed(too_clear)}"
+        )
+    similar_names = look_alikes(nodes, nodes)
+    if similar_names:
+        found.append(similar_names)
+    return found
 
 
 def look_alikes(names: Iterable[str], among: Collection[str]) -> str:
-    """A sentence on the names that look like one of `among`, or nothing."""
+    """Return a sentence on the names that look like one in `among`, or "" if there are none."""
     spellings: dict[str, list[str]] = {}
     for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold()
-        plain = re.sub(r"(?<!\d)[.\s]|[.\s](?!\d)|[\u00ad\u200b-\u200f\u2060\ufeff]", "", plain)
+        plain = _EASILY_MISSED.sub("", unicodedata.normalize("NFKC", name).casefold())
         spellings.setdefault(plain, []).append(name)
-    alike = [
-        " and ".join(map(repr, same[:3]))
-        for same in spellings.values()
-        if len(same) > 1 and any(name in among for name in same)
+    groups = [
+        " and ".join(map(repr, alike[:3]))
+        for alike in spellings.values()
+        if len(alike) > 1 and any(name in among for name in alike)
     ]
-    words = (
-        "these names differ only in case, spacing, width or a full stop, and are different nodes"
+    if not groups:
+        return ""
+    return (
+        "these names differ only in case, spacing, width or a full stop, and are different nodes: "
+        f"{'; '.join(groups[:5])}"
     )
-    return f"{words}: {'; '.join(alike[:5])}" if alike else ""

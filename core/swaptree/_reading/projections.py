@@ -1,4 +1,4 @@
-"""From coordinates in a stated reference system to places that give true distances."""
+"""Converts coordinates in a stated reference system to positions that give true distances."""
 
 import math
 import re
@@ -10,13 +10,18 @@ from swaptree._errors import InputError
 Point = tuple[float, float]
 
 EARTH_KM = 6371.0
+# The names of plain longitude and latitude. Recognising them saves the import of pyproj.
 _DEGREES = r"(?i)((urn|https?):[\w:./]*[:/]|(EPSG|OGC):+)?(4326|CRS:?84|WGS ?84)"
-_TRUE_TO = 0.002  # A map whose scale is off by more, such as Web Mercator, is not measured on.
+# If a projection's scale is off by more than this, as Web Mercator's is, distances are measured on
+# the sphere instead.
+_SCALE_TOLERANCE = 0.002
 
 
 def distance_km(a: Mapping[str, Any], b: Mapping[str, Any]) -> float | None:
+    """Return the distance between two nodes, or None unless both have the same kind of position."""
     if all(key in node for node in (a, b) for key in ("latitude", "longitude")):
-        north_a, north_b = math.radians(a["latitude"]), math.radians(b["latitude"])
+        north_a = math.radians(a["latitude"])
+        north_b = math.radians(b["latitude"])
         east = math.radians(a["longitude"] - b["longitude"])
         haversine = math.sin((north_a - north_b) / 2) ** 2
         haversine += math.cos(north_a) * math.cos(north_b) * math.sin(east / 2) ** 2
@@ -26,12 +31,20 @@ def distance_km(a: Mapping[str, Any], b: Mapping[str, Any]) -> float | None:
     return None
 
 
+def has_position(node: Mapping[str, Any]) -> bool:
+    """Say whether a node has both of its coordinates, in degrees or in km."""
+    return ("latitude" in node and "longitude" in node) or ("x_km" in node and "y_km" in node)
+
+
 class Projection:
-    """The first coordinate is east and the second north, as GIS files have them."""
+    """A coordinate reference system. A point has east first and north second, as in GIS files."""
 
     def __init__(self, crs: Any) -> None:
         self._name = str(crs).strip()
+        # pyproj's projection, or None if the coordinates are degrees already.
         self._map: Any = None
+        # The size of the projection's unit of length.
+        self._unit_km = 1.0
         if len(self._name) < 100 and re.fullmatch(_DEGREES, self._name):
             return
         import pyproj
@@ -40,31 +53,34 @@ class Projection:
             system = pyproj.CRS(int(self._name) if self._name.isdecimal() else self._name[:10_000])
             if system.is_projected:
                 self._map = pyproj.Proj(system)
-                self._unit_km: float = system.axis_info[0].unit_conversion_factor / 1000
+                self._unit_km = system.axis_info[0].unit_conversion_factor / 1000
         except (pyproj.exceptions.ProjError, ValueError):
             system = None
         if system is None or not (system.is_projected or system.is_geographic):
             raise InputError(f"crs: {self._name[:60]!r} is no known system, such as EPSG:32630")
 
-    def places(self, points: Sequence[Point]) -> list[dict[str, float]]:
-        on_earth, flat = self.converted(points)
-        axes = ("x_km", "y_km") if flat else ("longitude", "latitude")
-        return [dict(zip(axes, point, strict=True)) for point in flat or on_earth]
+    def positions(self, points: Sequence[Point]) -> list[dict[str, float]]:
+        """Return each point as a node's parameters: in km if the scale is true, or in degrees."""
+        degrees, planar_km = self.convert(points)
+        if planar_km:
+            return [{"x_km": x, "y_km": y} for x, y in planar_km]
+        return [{"longitude": east, "latitude": north} for east, north in degrees]
 
-    def converted(self, points: Sequence[Point]) -> tuple[Sequence[Point], Sequence[Point]]:
-        """In degrees, and in km on the map if its scale is true there."""
-        on_earth = points
+    def convert(self, points: Sequence[Point]) -> tuple[Sequence[Point], Sequence[Point]]:
+        """Return the points in degrees, and in km. The latter is empty unless the scale is true."""
+        degrees = points
         if self._map and points:
             east, north = self._map(*map(list, zip(*points, strict=True)), inverse=True)
-            on_earth = list(zip(east, north, strict=True))
-        for (x, y), (longitude, latitude) in zip(points, on_earth, strict=True):
+            degrees = list(zip(east, north, strict=True))
+        for (x, y), (longitude, latitude) in zip(points, degrees, strict=True):
             if not (abs(longitude) <= 360 and abs(latitude) <= 90):
                 raise InputError(f"({x:g}, {y:g}) is no place in the crs {self._name[:60]!r}")
-        if self._map and points and self._is_true(on_earth):
-            return on_earth, [(x * self._unit_km, y * self._unit_km) for x, y in points]
-        return on_earth, ()
+        if self._map and points and self._is_true_to_scale(degrees):
+            return degrees, [(x * self._unit_km, y * self._unit_km) for x, y in points]
+        return degrees, ()
 
-    def _is_true(self, on_earth: Sequence[Point]) -> bool:
-        factors = self._map.get_factors(*map(list, zip(*on_earth, strict=True)))
+    def _is_true_to_scale(self, degrees: Sequence[Point]) -> bool:
+        """Say whether the projection keeps distances, in every direction, at all these points."""
+        factors = self._map.get_factors(*map(list, zip(*degrees, strict=True)))
         scales = (*factors.tissot_semimajor, *factors.tissot_semiminor)
-        return all(math.isclose(scale, 1, abs_tol=_TRUE_TO) for scale in scales)
+        return all(math.isclose(scale, 1, abs_tol=_SCALE_TOLERANCE) for scale in scales)

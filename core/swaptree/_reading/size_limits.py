@@ -1,4 +1,7 @@
-"""The stated limits on input. All are far above real use."""
+"""The limits on the size of input, which turn a hopeless file into a prompt error.
+
+They are far above real use, and docs/scenarios.md states them.
+"""
 
 from swaptree._errors import InputError
 
@@ -12,11 +15,22 @@ MAX_NESTING = 50
 
 
 def check_limit(count: float, limit: int, what: str) -> None:
+    """Raise an `InputError` if there are more than `limit` of the things that `what` names."""
     if count > limit:
         raise InputError(f"{count:,.0f} {what} are more than the limit of {limit:,}")
 
 
 def check_size(*, nodes: int = 0, links: int = 0) -> None:
-    """Raise `InputError` past the limits. A reader calls it with a quick count, before parsing."""
+    """Refuse a network that has more nodes or links than swaptree reads.
+
+    A reader plugin can call this with a quick count, before it spends time on parsing.
+
+    Args:
+        nodes: The number of nodes, or an estimate that is not too high. The limit is 100,000.
+        links: The number of links, or such an estimate. The limit is 500,000.
+
+    Raises:
+        InputError: If either number is above its limit.
+    """
     check_limit(nodes, MAX_NODES, "nodes")
     check_limit(links, MAX_LINKS, "links")

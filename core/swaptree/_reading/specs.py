@@ -1,4 +1,8 @@
-"""The keys of a node, of a link and of shared hardware, with their ranges."""
+"""The parameters of a node, of a link and of the shared hardware, as records that pydantic checks.
+
+The hardware parameters are generated from the table in `_model/keys.py`. The string under any other
+field becomes its description in the JSON schema.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Required
 
@@ -17,41 +21,55 @@ from swaptree._reading.validation import (
     whole,
 )
 
-NULLS = ("null", "Null", "NULL", "~", "")  # As YAML writes it.
+# The parser keeps every value as text, so YAML's ways of writing null have to be recognised here.
+NULLS = ("null", "Null", "NULL", "~", "")
 BLANK = BeforeValidator(lambda value: None if value in NULLS else value)
 Cutoff = Annotated[Positive | None, BLANK]
+# This decorator makes a `TypedDict` refuse unknown keys.
 record = with_config(ConfigDict(extra="forbid", use_attribute_docstrings=True))
 
 
 def _word_or_more(value: Any) -> str:
-    return "<more>" if isinstance(value, dict | list | tuple) else "<word>"
+    if isinstance(value, dict | list | tuple):
+        return "<more>"
+    return "<word>"
 
 
+# Some values may be one word or something larger. `EITHER` picks the branch from the value's shape,
+# so that an error speaks only of the form that the user meant.
 EITHER = Discriminator(_word_or_more)
-WORD, MORE = Tag("<word>"), Tag("<more>")
+WORD = Tag("<word>")
+MORE = Tag("<more>")
 
 
-def _values(key: Key) -> Any:
+def _type_of(key: Key) -> Any:
+    """Return the type, with its bounds, that a hardware parameter's value must have."""
     if key.kind == "link type":
         return Literal[*TRIPS]
     if key.kind == "whole":
         return Annotated[int, *whole(**key.bounds)]
     one: Any = Annotated[float, *number(**key.bounds)]
-    two: Any = Annotated[list[one], Field(min_length=2, max_length=2), MORE]
-    return Annotated[Annotated[one, WORD] | two, EITHER] if key.kind == "ends" else one
+    if key.kind != "ends":
+        return one
+    one_for_each_end: Any = Annotated[list[one], Field(min_length=2, max_length=2), MORE]
+    return Annotated[Annotated[one, WORD] | one_for_each_end, EITHER]
 
 
 def _hardware(name: str, *owners: str) -> Any:
-    """A record of the hardware keys that these own."""
+    """Make a record of the hardware parameters that belong to "node", "link" or "network"."""
     keys = (key for key in KEYS.values() if key.owner in owners)
-    fields = {key.name: Annotated[_values(key), Field(description=described(key))] for key in keys}
+    fields = {key.name: Annotated[_type_of(key), Field(description=described(key))] for key in keys}
     return TypedDict(name, fields, total=False)  # type: ignore[operator]
 
 
 def described(key: Key) -> str:
-    return f"in place of {key.form_of}: {key.meaning}" if key.form_of else key.meaning
+    """Return a hardware parameter's description for the JSON schema."""
+    if key.form_of:
+        return f"in place of {key.form_of}: {key.meaning}"
+    return key.meaning
 
 
+# A type checker cannot follow records that are made at run time, so it is shown empty ones.
 if TYPE_CHECKING:
 
     class _Node(TypedDict): ...
@@ -61,10 +79,11 @@ if TYPE_CHECKING:
     class _Shared(TypedDict): ...
 
 else:
-    _Node, _Link = _hardware("_Node", "node"), _hardware("_Link", "link")
+    _Node = _hardware("_Node", "node")
+    _Link = _hardware("_Link", "link")
     _Shared = _hardware("_Shared", "node", "link", "network")
 _Preset: Any = Literal[*PRESETS]
-_Bright: Any = _values(KEYS["bright_state"])
+_Bright: Any = _type_of(KEYS["bright_state"])
 BrightState: Any = Annotated[_Bright | None, BLANK]
 
 

@@ -1,4 +1,4 @@
-"""The hardware that a scenario's nodes and links end up with, and where each figure is from."""
+"""Reports the hardware parameters that nodes and links end up with, and where each came from."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,45 +12,67 @@ from swaptree._scenario.hardware import Parameters, optical_bsm_success, paramet
 from swaptree._scenario.layout import Layout
 
 
-class Figure(NamedTuple):
-    key: str
+class EffectiveParameter(NamedTuple):
+    """One row of the hardware table that `swaptree network` prints.
+
+    Attributes:
+        name: The parameter's name in a scenario.
+        value: Its value, or the range of its values over the nodes or links.
+        origin: Where the values came from, such as "default, and set on 2 links".
+    """
+
+    name: str
     value: str
     origin: str
 
 
-def effective_parameters(layout: Layout) -> Iterator[Figure]:
-    """Each key that counts for some node or link, in the form that it was given in."""
+def effective_parameters(layout: Layout) -> Iterator[EffectiveParameter]:
+    """Yield each parameter that applies to some node or link, in the form that it was given in."""
     owners: dict[str, Sequence[Parameters]] = {
         "node": list(layout.nodes.values()),
         "link": list(layout.links.values()),
         "network": [{}],
     }
-    gathered = {
-        owner: [(own, parameters_of(layout.hardware, own)) for own in specs]
-        for owner, specs in owners.items()
-    }
+    # For each node or link: the parameters that it sets itself, and all that it ends up with.
+    resolved = {}
+    for owner, specs in owners.items():
+        resolved[owner] = [(own, parameters_of(layout.hardware, own)) for own in specs]
+
     for key in KEYS.values():
-        held = [(own, spec) for own, spec in gathered[key.owner] if _counts(layout, key, spec)]
-        if values := [_value(key.name, spec) for _, spec in held]:
-            names = {key.name, OTHER_FORM.get(key.name)}
-            count = sum(not names.isdisjoint(own) for own, _ in held)
-            origins = [_origin(layout, key.name)] * (count < len(held))
-            origins += [f"set on {counted(count, key.owner)}"] * bool(count)
-            yield Figure(key.name, _spread(values), ", and ".join(origins))
+        users = [(own, spec) for own, spec in resolved[key.owner] if _applies(layout, key, spec)]
+        if not users:
+            continue
+        forms = {key.name, OTHER_FORM.get(key.name)}
+        overriding = sum(not forms.isdisjoint(own) for own, _ in users)
+        origins = []
+        if overriding < len(users):
+            origins.append(_shared_origin(layout, key.name))
+        if overriding:
+            origins.append(f"set on {counted(overriding, key.owner)}")
+        values = [_value(key.name, spec) for _, spec in users]
+        yield EffectiveParameter(key.name, _describe_values(values), ", and ".join(origins))
+
     for name in OF_ONE_LINK:
-        if values := [link[name] for link in layout.links.values() if name in link]:
-            yield Figure(name, _spread(values), f"set on {counted(len(values), 'link')}")
+        values = [link[name] for link in layout.links.values() if name in link]
+        if values:
+            origin = f"set on {counted(len(values), 'link')}"
+            yield EffectiveParameter(name, _describe_values(values), origin)
 
 
 def shared_value(layout: Layout, name: str) -> float | None:
-    """The figure that all nodes or links have, or else the one under `hardware`."""
+    """Return the value that all nodes or all links have, or the shared one if they differ."""
     owners: Mapping[Any, Parameters] = layout.nodes if KEYS[name].owner == "node" else layout.links
-    values = {_in_form(name, parameters_of(layout.hardware, own)) for own in owners.values()}
-    return values.pop() if len(values) == 1 else _in_form(name, parameters_of(layout.hardware, {}))
+    values = {_converted(name, parameters_of(layout.hardware, own)) for own in owners.values()}
+    if len(values) == 1:
+        return values.pop()
+    return _converted(name, parameters_of(layout.hardware, {}))
 
 
-def _in_form(name: str, spec: dict[str, Any]) -> float | None:
-    """None if there is no such figure, as for a T2 with no dephasing."""
+def _converted(name: str, spec: dict[str, Any]) -> float | None:
+    """Return a parameter's value, converting it if it was given in its other form.
+
+    The result is None if there is no such value, as for the T2 of a memory that does not dephase.
+    """
     derived = {
         "detector_efficiency": math.sqrt(2 * optical_bsm_success(spec)),
         "swap_fidelity": 1 - 0.75 * spec["swap_depolarizing"],
@@ -63,7 +85,8 @@ def _in_form(name: str, spec: dict[str, Any]) -> float | None:
     return value
 
 
-def _counts(layout: Layout, key: Key, spec: Parameters) -> bool:
+def _applies(layout: Layout, key: Key, spec: Parameters) -> bool:
+    """Say whether a parameter, in this form, applies to the node or link with these values."""
     if key.owner == "link" and spec["link_type"] not in key.link_types:
         return False
     if key.name == "splice_loss_db":
@@ -78,27 +101,42 @@ def _counts(layout: Layout, key: Key, spec: Parameters) -> bool:
 
 
 def _value(name: str, spec: Parameters) -> Any:
+    """Return a parameter's value, including those whose defaults depend on other parameters."""
     if name == "t2_s":
-        rate_hz = spec["dephasing_rate_hz"] + (0.5 / spec["t1_s"] if "t1_s" in spec else 0)
+        rate_hz = spec["dephasing_rate_hz"] + 0.5 / spec.get("t1_s", math.inf)
         return 1 / rate_hz if rate_hz else None
     if name == "optical_bsm_success":
         return optical_bsm_success(spec)
-    return spec.get(name, TRIPS[spec["link_type"]] if name == "trips" else None)
+    if name == "trips":
+        return spec.get(name, TRIPS[spec["link_type"]])
+    return spec.get(name)
 
 
-def _origin(layout: Layout, name: str) -> str:
+def _shared_origin(layout: Layout, name: str) -> str:
+    """Say where the shared value of a parameter came from: the user, a preset or the defaults."""
     preset = layout.hardware.get("preset", "")
     names = {name, OTHER_FORM.get(name)}
     if not names.isdisjoint(layout.stated):
         return "set"
     if not names.isdisjoint(PRESETS.get(preset, ())):
         return f"preset {preset}"
-    return "default: half of swap_success" if name == "optical_bsm_success" else "default"
+    if name == "optical_bsm_success":
+        return "default: half of swap_success"
+    return "default"
 
 
-def _spread(values: Sequence[Any]) -> str:
-    flat = {each for value in values for each in (value if isinstance(value, list) else [value])}
-    words = sorted(each or "none" for each in flat if isinstance(each, str | None))
-    numbers = sorted(each for each in flat if not isinstance(each, str | None))
-    ends = dict.fromkeys(f"{number:.6g}" for number in numbers[:1] + numbers[-1:])
-    return ", ".join(filter(None, (" to ".join(ends), *words)))
+def _describe_values(values: Sequence[Any]) -> str:
+    """Describe values briefly: the range of the numbers, and then each different word."""
+    distinct = set()
+    for value in values:
+        if isinstance(value, list):  # It has a number for each end of a link.
+            distinct.update(value)
+        else:
+            distinct.add(value)
+    parts = sorted(each or "none" for each in distinct if isinstance(each, str | None))
+    numbers = [each for each in distinct if not isinstance(each, str | None)]
+    if numbers:
+        lowest = f"{min(numbers):.6g}"
+        highest = f"{max(numbers):.6g}"
+        parts.insert(0, lowest if lowest == highest else f"{lowest} to {highest}")
+    return ", ".join(parts)

@@ -1,4 +1,10 @@
-"""Gathering the figures of a node or a link, its own over the shared ones. Nothing is validated."""
+"""Makes `Node` and `Link` records from dictionaries of hardware parameters.
+
+A node's or a link's own parameters override the scenario's shared `hardware`, which overrides the
+defaults. Some parameters have two forms, such as `attenuation_length_km` and
+`attenuation_db_per_km`, and giving one form overrides both. The values are already validated, so
+only rules that involve several parameters are checked here.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,47 +15,66 @@ from swaptree._model.heralds import TRIPS, Ends, Optics, herald
 from swaptree._model.keys import DEFAULTS, OTHER_FORM, swap_depolarizing
 from swaptree._model.records import Hardware, Link, Node, Noise
 
+# A node, a link or the shared hardware as a scenario spells it, and the same read-only.
 Spec = dict[str, Any]
 Parameters = Mapping[str, Any]
 
+# The parameters that place a link's midpoint station. Both are measured from end a.
 MIDPOINT = ("midpoint_km", "midpoint_loss_db")
-_LOSSES = ("attenuation_length_km", "attenuation_db_per_km")
-_PER_DB = math.log(10) / 10
+ATTENUATION = ("attenuation_length_km", "attenuation_db_per_km")
+# A loss of x dB lets exp(-x * _LOSS_PER_DB) of the light through.
+_LOSS_PER_DB = math.log(10) / 10
+# A value may exceed its limit by this factor, so that a rounding error is not taken for a mistake.
+_ROUNDING = 1 + 1e-9
 
 
 def overlaid(under: Parameters, over: Parameters) -> Spec:
-    """`over` wins, also where it gives a figure in its other form."""
+    """Merge two sets of parameters. `over` wins, even where it uses a parameter's other form."""
     merged = {**under, **over}
-    for given in over:
-        if (other := OTHER_FORM.get(given)) in merged:
-            if other in over:
-                raise InputError(f"give {given} or {other}, not both")
-            del merged[other]
-    if "loss_db" not in over and not over.keys().isdisjoint(_LOSSES):
+    for name in over:
+        other_form = OTHER_FORM.get(name)
+        if other_form in merged:
+            if other_form in over:
+                raise InputError(f"give {name} or {other_form}, not both")
+            del merged[other_form]
+    # A measured loss would hide the new attenuation.
+    if "loss_db" not in over and not over.keys().isdisjoint(ATTENUATION):
         merged.pop("loss_db", None)
     return merged
 
 
 def parameters_of(shared: Parameters, own: Parameters) -> Spec:
-    """With the defaults. Where a figure has two forms, the one with no default counts."""
+    """Return all the parameters of a node or a link, with the defaults filled in.
+
+    The result may hold both forms of a parameter. The form that has no default then counts, since
+    it can only have come from the user.
+    """
     return DEFAULTS | overlaid(shared, own)
 
 
 def hardware_of(shared: Parameters) -> Hardware:
-    times_s = shared["swap_time_s"], shared["classical_latency_s"]
-    return Hardware(shared["swap_success"], *times_s, shared.get("light_speed_km_s"))
+    """Make the record of the parameters that belong to the whole network."""
+    return Hardware(
+        shared["swap_success"],
+        shared["swap_time_s"],
+        shared["classical_latency_s"],
+        shared.get("light_speed_km_s"),
+    )
 
 
 def node_of(shared: Parameters, own: Parameters) -> Node:
+    """Make a node from its own parameters and the shared ones."""
     spec = parameters_of(shared, own)
-    fidelity = spec.get("swap_fidelity")
+    depolarizing = spec["swap_depolarizing"]
+    if spec.get("swap_fidelity") is not None:
+        depolarizing = swap_depolarizing(spec["swap_fidelity"])
     return Node(
         spec["name"],
         spec["attempt_time_s"],
         spec["emission_success"],
         spec["memories"],
         Noise(spec["depolarizing_rate_hz"], spec["dephasing_rate_hz"], spec.get("t1_s", math.inf)),
-        spec["swap_depolarizing"] if fidelity is None else swap_depolarizing(fidelity),
+        depolarizing,
         spec.get("latitude"),
         spec.get("longitude"),
         spec.get("x_km"),
@@ -62,41 +87,70 @@ def node_of(shared: Parameters, own: Parameters) -> Node:
 
 
 def link_of(shared: Parameters, own: Parameters, a: Node, b: Node) -> Link:
-    """A link of another type than the shared one has the trips of its own type."""
+    """Make the link between two nodes, with the success and fidelity that its optics give."""
     spec = parameters_of(shared, own)
-    kind = spec["link_type"]
-    retyped = kind != shared.get("link_type", DEFAULTS["link_type"])
-    trips = (own if retyped else spec).get("trips", TRIPS[kind])
+    link_type = spec["link_type"]
+    if link_type == shared.get("link_type", DEFAULTS["link_type"]):
+        trips = spec.get("trips", TRIPS[link_type])
+    else:
+        # A shared `trips` describes the shared type of link, so it does not apply to this one.
+        trips = own.get("trips", TRIPS[link_type])
     try:
         optics = _optics(spec, a, b)
     except InputError as error:
         raise InputError(f"link {a.name!r} - {b.name!r}: {error}") from None
     success, fidelity, phase_bias = herald(optics)
-    ratio = None
-    if kind == "single-click" and not any(
-        key in figures for key in ("bright_state", "success") for figures in (shared, own)
-    ):
-        first, last = optics.reaches
-        ratio = first / last if first and last else None
+
+    midpoint_km = None
+    if link_type != "sender-receiver":
+        midpoint_km = spec.get("midpoint_km")
+    single_click_optics = None
+    bright_ratio = None
+    if link_type == "single-click":
+        single_click_optics = optics
+        bright_ratio = _bright_ratio(shared, own, optics)
     return Link(
-        *(a.name, b.name, spec.get("length_km"), success, fidelity, kind, trips),
+        a.name,
+        b.name,
+        spec.get("length_km"),
+        success,
+        fidelity,
+        link_type,
+        trips,
         handshake_trips=spec["handshake_trips"],
         phase_bias=phase_bias,
-        midpoint_km=None if kind == "sender-receiver" else spec.get("midpoint_km"),
+        midpoint_km=midpoint_km,
         preparation_s=max(a.preparation_s, b.preparation_s),
-        bright_ratio=ratio,
+        bright_ratio=bright_ratio,
         loss_db=loss_db_of(spec),
-        _optics=optics if kind == "single-click" else None,
+        _optics=single_click_optics,
     )
 
 
+def _bright_ratio(shared: Parameters, own: Parameters, optics: Optics) -> float | None:
+    """Return the ratio of the two ends' bright states that balances a single-click link's arms.
+
+    It is None if a planner may not choose the bright states, because the user has fixed them or
+    the success, and if no light arrives from one of the ends.
+    """
+    for name in ("bright_state", "success"):
+        if name in shared or name in own:
+            return None
+    from_a, from_b = optics.reaches
+    if from_a and from_b:
+        return from_a / from_b
+    return None
+
+
 def optical_bsm_success(spec: Parameters) -> float:
+    """Return the chance that the Bell-state measurement on two arriving photons succeeds."""
     if "detector_efficiency" in spec:
         return float(spec["detector_efficiency"] ** 2 / 2)
     return float(spec.get("optical_bsm_success", spec["swap_success"] / 2))
 
 
 def _dark_count(spec: Parameters) -> float:
+    """Return the chance that one detector clicks in one window although no photon arrives."""
     if "dark_count_rate_hz" not in spec:
         return float(spec["dark_count"])
     if "window_s" not in spec:
@@ -105,7 +159,10 @@ def _dark_count(spec: Parameters) -> float:
 
 
 def loss_of(spec: Parameters) -> float:
-    """The whole link passes exp(-loss) of the light. One with only a success counts as lossless."""
+    """Return the loss of a whole link, such that it lets exp(-loss) of the light through.
+
+    A link with a measured success, and neither a length nor a loss, counts as lossless.
+    """
     if "loss_db" in spec:
         return float(spec["loss_db"] * math.log(10) / 10)
     if "attenuation_db_per_km" in spec:
@@ -114,41 +171,52 @@ def loss_of(spec: Parameters) -> float:
 
 
 def loss_db_of(spec: Parameters) -> float | None:
-    return loss_of(spec) / _PER_DB if "loss_db" in spec or "length_km" in spec else None
+    """Return the loss of a whole link in dB, or None if it has neither a loss nor a length."""
+    if "loss_db" in spec or "length_km" in spec:
+        return loss_of(spec) / _LOSS_PER_DB
+    return None
 
 
-def _arms(spec: Parameters) -> Ends:
-    loss, length_km = loss_of(spec), spec.get("length_km")
-    first = loss / 2
-    if (midpoint_km := spec.get("midpoint_km")) is not None:
+def _arm_losses(spec: Parameters) -> Ends:
+    """Split a link's loss between its arms: from end a, and from end b, to the detectors."""
+    loss = loss_of(spec)
+    length_km = spec.get("length_km")
+    midpoint_km = spec.get("midpoint_km")
+    loss_from_a = loss / 2
+    if midpoint_km is not None:
         if length_km is None:
             raise InputError("midpoint_km: needs the link's length_km")
-        if midpoint_km > length_km * (1 + 1e-9):
+        if midpoint_km > length_km * _ROUNDING:
             raise InputError(f"midpoint_km: must be at most the link's length, {length_km:g} km")
-        first = loss * midpoint_km / length_km if length_km else first
+        if length_km:
+            loss_from_a = loss * midpoint_km / length_km
     if "midpoint_loss_db" in spec:
-        first = spec["midpoint_loss_db"] * _PER_DB
-        if first > loss * (1 + 1e-9):
+        loss_from_a = spec["midpoint_loss_db"] * _LOSS_PER_DB
+        if loss_from_a > loss * _ROUNDING:
             raise InputError(
-                f"midpoint_loss_db: must be at most the whole link's loss, {loss / _PER_DB:.4g} dB"
+                "midpoint_loss_db: must be at most the whole link's loss, "
+                f"{loss / _LOSS_PER_DB:.4g} dB"
             )
-    if spec["link_type"] == "sender-receiver":
+    if spec["link_type"] == "sender-receiver":  # Its detectors are at end a.
         return 0.0, loss
-    return first, max(loss - first, 0.0)
+    return loss_from_a, max(loss - loss_from_a, 0.0)
 
 
 def _optics(spec: Parameters, a: Node, b: Node) -> Optics:
+    """Gather what the heralding formulas need to know about a link and its two nodes."""
     bright = spec["bright_state"]
+    if not isinstance(bright, list):
+        bright = [bright, bright]
     return Optics(
         spec["link_type"],
         (a.emission_success, b.emission_success),
-        _arms(spec),
+        _arm_losses(spec),
         optical_bsm_success(spec),
         spec["visibility"],
         _dark_count(spec),
         (a.double_excitation, b.double_excitation),
         spec["phase_noise_rad"],
-        (bright[0], bright[1]) if isinstance(bright, list) else (bright, bright),
+        (bright[0], bright[1]),
         spec["link_fidelity"],
         spec["modes"],
         spec["duty_cycle"],

@@ -1,4 +1,9 @@
-"""A scenario's own keys, with their ranges and defaults."""
+"""The keys of a scenario file, with their types, ranges and defaults.
+
+Each section of the file is a `TypedDict` that pydantic validates. The string under a field becomes
+its description in the JSON schema, which editors show to users. The keys of nodes, links and
+hardware are in `_reading/specs.py`, because network files have them too.
+"""
 
 from typing import Annotated, Any, Literal, Required
 
@@ -30,16 +35,25 @@ from swaptree._reading.validation import (
     whole,
 )
 
+# The newest version of the scenario format that this release reads.
 VERSION = 1
 
-# The defaults that a saved scenario spells out. It leaves out later ones, so that every release
-# can read a scenario that uses none of them.
+# A saved scenario spells out these defaults. It leaves out the defaults of parameters that were
+# added later, so that an older release can read a scenario that uses none of those.
 HARDWARE: dict[str, Any] = {
     name: DEFAULTS[name]
     for name in (
-        *("attempt_time_s", "emission_success", "memories", "depolarizing_rate_hz"),
-        *("dephasing_rate_hz", "attenuation_length_km", "link_fidelity", "swap_success"),
-        *("swap_time_s", "classical_latency_s", "swap_depolarizing"),
+        "attempt_time_s",
+        "emission_success",
+        "memories",
+        "depolarizing_rate_hz",
+        "dephasing_rate_hz",
+        "attenuation_length_km",
+        "link_fidelity",
+        "swap_success",
+        "swap_time_s",
+        "classical_latency_s",
+        "swap_depolarizing",
     )
 }
 LIMITS: dict[str, Any] = {"max_links": 64, "max_age_s": 2.0, "min_rate_hz": 0.001}
@@ -54,7 +68,7 @@ class LimitsSpec(TypedDict, total=False):
     max_links: Annotated[int, *whole(ge=1, le=4096)]
     """The most links in one tree."""
     max_age_s: Positive
-    """The cutoff, and the limit on a qubit's expected age in a plan."""
+    """A qubit is discarded at this age, and no tree is planned whose expected ages exceed it."""
     min_rate_hz: NotNegative
     """No slower tree is planned."""
 
@@ -70,17 +84,18 @@ class DemandSpec(TypedDict, total=False):
     max_rate_hz: Positive
     """The most pairs a second that it wants."""
     weight: Annotated[float, *number(ge=1e-6, le=1e6)]
-    """Its share under the fair objective."""
+    """Its rate relative to other demands' rates, under the fair objective."""
     pairs: Annotated[int, *whole(ge=1, le=10**15)]
     """It gets exactly this many, and then frees its capacity. Default: no end."""
     deadline_s: Annotated[float, *number(ge=1e-9, le=1e12)]
-    """With pairs: the time that they may take. It is refused unless that can be promised."""
+    """With pairs: the time that they may take. The demand is refused if it cannot be met."""
     measure: bool
     """Its ends measure their qubits at once, as in key distribution, so these do not decay."""
 
 
 _Slots = Annotated[int, *whole(ge=1, le=MAX_MEMORIES)]
-_Limited = Field(max_length=8192)
+# A list with an entry for each vertex. The largest tree has 4,096 links, and so 8,191 vertices.
+_PER_VERTEX = Field(max_length=8192)
 
 
 @record
@@ -88,22 +103,22 @@ class TreeSpec(TypedDict, total=False):
     path: Required[Annotated[list[Name], Field(min_length=2, max_length=4097)]]
     protocol: PlannedProtocol
     """Default: waiting, or pipelined if it has buffers, rounds or several lanes."""
-    leaf_depths: Annotated[list[Annotated[int, *whole(ge=0, le=4096)]], _Limited]
+    leaf_depths: Annotated[list[Annotated[int, *whole(ge=0, le=4096)]], _PER_VERTEX]
     """The depth of each link in the tree. Default: balanced."""
-    attempt_rates_hz: Annotated[list[Positive], _Limited]
+    attempt_rates_hz: Annotated[list[Positive], _PER_VERTEX]
     """For each link. Default: as fast as its nodes and lanes allow."""
-    buffers: Annotated[list[_Slots], _Limited]
-    """The slots of every vertex but the root, in pre-order."""
-    lanes: Annotated[list[_Slots], _Limited]
-    """For each link, the memories that attempt side by side. Default: as many as help."""
+    buffers: Annotated[list[_Slots], _PER_VERTEX]
+    """For every vertex but the root, in pre-order, how many of its pairs may wait in memory."""
+    lanes: Annotated[list[_Slots], _PER_VERTEX]
+    """For each link, the multiplexed memories that attempt at once. Default: as many as help."""
     order: Literal["oldest", "newest"]
     """Which of its waiting pairs a vertex takes."""
-    cutoffs_s: Annotated[list[Cutoff], _Limited]
+    cutoffs_s: Annotated[list[Cutoff], _PER_VERTEX]
     """For every vertex in pre-order, the longest that its pair may wait; null for no limit."""
-    rounds: Annotated[list[Annotated[list[_Slots], Field(max_length=8)]], _Limited]
+    rounds: Annotated[list[Annotated[list[_Slots], Field(max_length=8)]], _PER_VERTEX]
     """For every vertex in pre-order, the slots that feed each round of purification."""
-    bright_states: Annotated[list[BrightState], _Limited]
-    """For each link, in place of its own: a number, one for each end along the path, or null."""
+    bright_states: Annotated[list[BrightState], _PER_VERTEX]
+    """For each single-click link: a bright state, one for each end in path order, or null."""
 
 
 @record
@@ -206,11 +221,11 @@ class ScenarioSpec(TypedDict, total=False):
 
 
 def json_schema() -> dict[str, Any]:
-    """The schema for editors, with the defaults. It leaves out checks across keys."""
-    found = adapter(ScenarioSpec).json_schema()
+    """Return the JSON schema of a scenario, for editors. It omits checks that span several keys."""
+    document = adapter(ScenarioSpec).json_schema()
     for name, defaults in (("HardwareSpec", DEFAULTS), ("LimitsSpec", LIMITS)):
         for key, default in defaults.items():
-            found["$defs"][name]["properties"][key]["default"] = default
-    found["properties"]["$schema"] = {"type": "string"}
+            document["$defs"][name]["properties"][key]["default"] = default
+    document["properties"]["$schema"] = {"type": "string"}
     draft = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": draft, **found, "title": "swaptree scenario"}
+    return {"$schema": draft, **document, "title": "swaptree scenario"}

@@ -1,4 +1,7 @@
-"""Notes on figures that do not do what their user will expect, each with the key that fixes it."""
+"""Warns about parameters that are valid, but will not do what their user probably expects.
+
+Each warning becomes one of the scenario's notes, and names the parameter that would mend it.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,38 +14,66 @@ from swaptree._scenario.layout import Layout
 
 _VACUUM_KM_S = 299_792.458
 _OPTICAL = ("optical_bsm_success", "detector_efficiency")
-# The keys that can be without effect, which spares looking at links that have no other.
-_IDLE = frozenset(
-    (*MIDPOINT, "window_s", "modes", "duty_cycle", "trips", "handshake_trips")
-) | frozenset(key.name for key in KEYS.values() if key.link_types != KEYS["trips"].link_types)
+_FOR_SOME_LINK_TYPES = [
+    key.name for key in KEYS.values() if key.link_types != KEYS["trips"].link_types
+]
+# Only these parameters can be without effect, so a link that has none of them is skipped.
+_MAY_BE_IGNORED = frozenset(
+    (
+        *MIDPOINT,
+        *_FOR_SOME_LINK_TYPES,
+        "window_s",
+        "modes",
+        "duty_cycle",
+        "trips",
+        "handshake_trips",
+    )
+)
 
 
 def notes(layout: Layout, network: Network, trees: Sequence[Mapping[str, Any]]) -> Iterator[str]:
-    yield from _of_memories(layout, network)
-    yield from _of_swap_success(layout)
-    yield from _of_idle_keys(layout)
-    yield from _of_light(layout, network)
+    """Yield every warning about a spliced layout, its network and the user's own trees."""
+    yield from _default_depolarizing_dominates(layout, network)
+    yield from _swap_success_sets_optics(layout)
+    yield from _ignored_parameters(layout)
+    yield from _propagation_delay(layout, network)
+    yield from _ignored_bright_states(network, trees)
+    yield from _dark_counts_without_loss(layout)
+
+
+def _ignored_bright_states(network: Network, trees: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """Warn if a tree gives a bright state for a link that is not single-click."""
     for index, tree in enumerate(trees):
-        links = zip(network.links_on(tree["path"]), tree.get("bright_states", ()), strict=False)
-        if idle := [f"{k.a} - {k.b}" for k, u in links if u and k.link_type != "single-click"]:
+        links = network.links_on(tree["path"])
+        ignored = []
+        for link, bright_state in zip(links, tree.get("bright_states", ()), strict=False):
+            if bright_state and link.link_type != "single-click":
+                ignored.append(f"{link.a} - {link.b}")
+        if ignored:
             yield (
-                f"trees[{index}].bright_states has no effect on {listed(idle)}: "
+                f"trees[{index}].bright_states has no effect on {listed(ignored)}: "
                 "it needs link_type: single-click"
             )
-    unplaced = (k for k in layout.links.values() if "length_km" not in k and "loss_db" not in k)
-    if blind := [f"{k['a']} - {k['b']}" for k in unplaced if _has_dark_counts(layout, k)]:
+
+
+def _dark_counts_without_loss(layout: Layout) -> Iterator[str]:
+    """Warn if a link has dark counts but no known loss, which makes them look too harmless."""
+    affected = []
+    for link in layout.links.values():
+        if "length_km" in link or "loss_db" in link:
+            continue
+        spec = parameters_of(layout.hardware, link)
+        if spec.get("dark_count_rate_hz") or spec["dark_count"]:
+            affected.append(f"{link['a']} - {link['b']}")
+    if affected:
         yield (
             "dark counts are weighed against a lossless fibre on links that have only a success; "
-            f"give them a length_km or a loss_db: {listed(blind)}"
+            f"give them a length_km or a loss_db: {listed(affected)}"
         )
 
 
-def _has_dark_counts(layout: Layout, link: Parameters) -> bool:
-    spec = parameters_of(layout.hardware, link)
-    return bool(spec.get("dark_count_rate_hz") or spec["dark_count"])
-
-
-def _of_memories(layout: Layout, network: Network) -> Iterator[str]:
+def _default_depolarizing_dominates(layout: Layout, network: Network) -> Iterator[str]:
+    """Warn if the user gave a T2, but the default depolarising rate is the larger noise."""
     key = "depolarizing_rate_hz"
     preset = PRESETS.get(layout.hardware.get("preset", ""), {})
     if "t2_s" not in layout.forms or key in layout.stated or key in preset:
@@ -58,24 +89,27 @@ def _of_memories(layout: Layout, network: Network) -> Iterator[str]:
             return
 
 
-def _of_swap_success(layout: Layout) -> Iterator[str]:
-    success, usual = layout.hardware["swap_success"], DEFAULTS["swap_success"]
+def _swap_success_sets_optics(layout: Layout) -> Iterator[str]:
+    """Warn if changing `swap_success` has also changed the success of the links."""
+    success = layout.hardware["swap_success"]
+    usual = DEFAULTS["swap_success"]
     if success == usual or any(key in layout.hardware for key in _OPTICAL):
         return
     if any(link.keys().isdisjoint((*_OPTICAL, "success")) for link in layout.links.values()):
         yield (
             f"swap_success also sets optical_bsm_success, to its half: {success / 2:g}, not "
-            f"{usual / 2:g}; set hardware.optical_bsm_success or detector_efficiency to part them"
+            f"{usual / 2:g}; set hardware.optical_bsm_success or detector_efficiency "
+            "to choose it separately"
         )
 
 
-def _why_idle(key: str, spec: Parameters) -> str | None:
-    """Why a key does nothing on a link with these figures, and what would change that."""
-    kind = spec["link_type"]
-    if key in KEYS and kind not in KEYS[key].link_types:
-        return f"on a {kind} link: it needs link_type: {KEYS[key].link_types[0]}"
-    if key in MIDPOINT and kind == "sender-receiver":
-        return f"on a {kind} link, which measures at its end a: set link_type: midpoint"
+def _why_ignored(key: str, spec: Parameters) -> str | None:
+    """Say why a parameter has no effect on a link with these values, or return None if it has."""
+    link_type = spec["link_type"]
+    if key in KEYS and link_type not in KEYS[key].link_types:
+        return f"on a {link_type} link: it needs link_type: {KEYS[key].link_types[0]}"
+    if key in MIDPOINT and link_type == "sender-receiver":
+        return f"on a {link_type} link, which measures at its end a: set link_type: midpoint"
     if key == "window_s" and "dark_count_rate_hz" not in spec:
         return "without dark_count_rate_hz"
     if key in ("modes", "duty_cycle") and "success" in spec:
@@ -85,24 +119,36 @@ def _why_idle(key: str, spec: Parameters) -> str | None:
     return None
 
 
-def _of_idle_keys(layout: Layout) -> Iterator[str]:
-    """A shared key is idle if it is so on every link."""
-    said, shared = set[str](), dict.fromkeys(sorted(_IDLE & layout.stated.keys()), "")
+def _ignored_parameters(layout: Layout) -> Iterator[str]:
+    """Warn once about each parameter that the user changed to no effect.
+
+    A shared parameter counts as ignored only if every link ignores it.
+    """
+    reported = set[str]()
+    # The shared parameters that every link so far has ignored, each with the reason.
+    shared_reasons = dict.fromkeys(sorted(_MAY_BE_IGNORED & layout.stated.keys()), "")
     for link in layout.links.values():
-        if not shared and _IDLE.isdisjoint(link):
+        if not shared_reasons and _MAY_BE_IGNORED.isdisjoint(link):
             continue
         spec = parameters_of(layout.hardware, link)
-        for key in sorted(_IDLE.intersection(link) - said):
-            if link[key] != DEFAULTS.get(key) and (why := _why_idle(key, spec)):
-                said.add(key)
-                yield f"{key} of {link['a']} - {link['b']} has no effect {why}"
-        shared = {key: why for key in shared if (why := _why_idle(key, spec))}
-    for key, why in shared.items():
-        if key not in said and layout.stated[key] != DEFAULTS.get(key):
-            yield f"{key} has no effect {why}"
+        for name in sorted(_MAY_BE_IGNORED.intersection(link) - reported):
+            reason = _why_ignored(name, spec)
+            if reason and link[name] != DEFAULTS.get(name):
+                reported.add(name)
+                yield f"{name} of {link['a']} - {link['b']} has no effect {reason}"
+        for name in list(shared_reasons):
+            reason = _why_ignored(name, spec)
+            if reason:
+                shared_reasons[name] = reason
+            else:
+                del shared_reasons[name]
+    for name, reason in shared_reasons.items():
+        if name not in reported and layout.stated[name] != DEFAULTS.get(name):
+            yield f"{name} has no effect {reason}"
 
 
-def _of_light(layout: Layout, network: Network) -> Iterator[str]:
+def _propagation_delay(layout: Layout, network: Network) -> Iterator[str]:
+    """Warn if the propagation delay is missing where it matters, or its speed is impossible."""
     speed = network.hardware.light_speed_km_s
     if speed is None:
         if "emitters" in layout.forms and not any(link.preparation_s for link in network.links):
@@ -116,5 +162,6 @@ def _of_light(layout: Layout, network: Network) -> Iterator[str]:
             f"light_speed_km_s is {speed:g}, which is faster than in a vacuum; its unit is km/s, "
             "and fibre has about 200000"
         )
-    if untimed := [f"{link.a} - {link.b}" for link in network.links if link.length_km is None]:
+    untimed = [f"{link.a} - {link.b}" for link in network.links if link.length_km is None]
+    if untimed:
         yield f"light takes no time on links with no length_km: {listed(untimed)}"

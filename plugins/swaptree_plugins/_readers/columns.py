@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import swaptree
-from swaptree import InputError, Reading
+from swaptree import InputError, Note, Reading
 from swaptree_plugins._readers import ofds
 from swaptree_plugins._readers.features import Feature, is_wkt, read_features
 from swaptree_plugins._readers.headers import flattened, folded, key_columns
@@ -77,7 +77,9 @@ def table(titles: list[str], rows: Iterable[Row], above: Iterable[Row] = ()) -> 
             )
         else:
             kept.append((cells[:width], line))
-    remarks = f"left out remarks on these lines: {', '.join(map(str, skipped[:10]))}"
+    remarks = Note(
+        f"left out remarks on these lines: {', '.join(map(str, skipped[:10]))}", "left_out"
+    )
     return Table(titles, keys, kept, [remarks] if skipped else [])
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from swaptree import InputError
+from swaptree import InputError, Note
 
 
 class Entry:
@@ -76,7 +76,11 @@ class Entry:
                     elif not isinstance(item, str):
                         pending.append(item)
         names = [key for key in left if key not in ignored]
-        return [f"not carried over: {', '.join(names[:40])}"] if names else []
+        return (
+            [Note(f"not carried over: {', '.join(names[:40])}", "not_carried_over")]
+            if names
+            else []
+        )
 
 
 def given(**figures: Any) -> dict[str, Any]:

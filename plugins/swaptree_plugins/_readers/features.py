@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import swaptree
-from swaptree import InputError, Reading
+from swaptree import InputError, Note, Reading
 from swaptree_plugins._readers.headers import key_columns
 
 Place = tuple[float, float]
@@ -165,7 +165,11 @@ def read_features(
     reading = swaptree.read_graph(sites.nodes, links, number=number, crs=crs or "EPSG:4326")
     ids = zip(reading.nodes, sites.ids, strict=False)
     nodes = [{**node, "id": own} if own else node for node, own in ids]
-    notes = [f"left out features that are no point or line: {others}"] if others else []
+    notes = (
+        [Note(f"left out features that are no point or line: {others}", "left_out")]
+        if others
+        else []
+    )
     return dataclasses.replace(
         reading, nodes=[*nodes, *reading.nodes[len(nodes) :]], notes=[*reading.notes, *notes]
     )

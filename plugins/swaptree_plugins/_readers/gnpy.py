@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers.entries import Entry
 
 _FIBRES = ("Fiber", "RamanFiber")
@@ -158,7 +158,9 @@ class _Network:
         ]
         reading = swaptree.read_graph(nodes, links)
         lost = [u for u, kind in self._kinds.items() if kind in _FIBRES and not self._fed[u]]
-        notes = [f"left out fibres that nothing feeds: {', '.join(lost[:10])}"] * bool(lost)
+        notes = [
+            Note(f"left out fibres that nothing feeds: {', '.join(lost[:10])}", "left_out")
+        ] * bool(lost)
         return dataclasses.replace(reading, notes=[*reading.notes, *notes])
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers import xml_events
 
 
@@ -80,5 +80,7 @@ def _read(text: str) -> Reading:
     swaptree.check_size(nodes=text.count("<node "), links=text.count("<edge "))
     xml_events.parse(text, "graphml", graph := _Graph())
     reading = swaptree.read_graph(graph.nodes, graph.links, crs=graph.crs)
-    left_out = [f"left out {graph.hyperedges} hyperedges"] if graph.hyperedges else []
+    left_out = (
+        [Note(f"left out {graph.hyperedges} hyperedges", "left_out")] if graph.hyperedges else []
+    )
     return dataclasses.replace(reading, notes=[*reading.notes, *left_out])

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers import archives, xml_events
 from swaptree_plugins._readers.features import Feature, read_features
 
@@ -91,7 +91,9 @@ def _read(text: str | bytes) -> Reading:
     swaptree.check_size(links=ends)
     xml_events.parse(text, "kml", marks := _Placemarks())
     reading = read_features(marks.features)
-    notes = [f"left out {marks.network_links} NetworkLink, which is never followed"]
+    notes = [
+        Note(f"left out {marks.network_links} NetworkLink, which is never followed", "left_out")
+    ]
     return dataclasses.replace(reading, notes=[*reading.notes, *notes * bool(marks.network_links)])
 
 
@@ -105,5 +107,7 @@ def read_archive(archive: zipfile.ZipFile, names: list[str]) -> Reading:
             reading = _read(part.read(_MAX_UNPACKED))
     except InputError as error:
         raise InputError(f"{name[:80]!r}: {error}") from None
-    notes = [f"left out the files {', '.join(others[:10])}; unpack it to read one"] * bool(others)
+    notes = [
+        Note(f"left out the files {', '.join(others[:10])}; unpack it to read one", "left_out")
+    ] * bool(others)
     return dataclasses.replace(reading, notes=[*reading.notes, *notes])

@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers.columns import HEADER_WITHIN, Row, Table, read_tables
 from swaptree_plugins._readers.headers import key_columns
 from swaptree_plugins._readers.numerals import Numerals
@@ -131,7 +131,11 @@ def as_table(rows: Sequence[Row], delimiter: str = ",") -> Table:
                     f"line {line}: {cells[0]!r} - {names[other]!r} differs from line {at}"
                 )
         swaptree.check_size(links=len(found))
-    notes = [f"not carried over: {', '.join(list(remarks)[:10])}"] if remarks else []
+    notes: list[str] = (
+        [Note(f"not carried over: {', '.join(list(remarks)[:10])}", "not_carried_over")]
+        if remarks
+        else []
+    )
     if not unit and {value for value, _ in found.values()} == {1}:
         title = "adjacency"  # Its ones are no lengths.
     else:

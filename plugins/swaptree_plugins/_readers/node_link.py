@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers.entries import Entry
 
 _SCENARIO_KEYS = {"network", "hardware", "limits", "demands", "events", "max_span_km"}
@@ -57,7 +57,7 @@ def _read(text: str) -> Reading:
     reading = swaptree.read_graph(nodes, links, crs=crs or document.get("crs"))
     known = ("nodes", "links", "edges", "graph", "crs", "directed", "multigraph")
     others = [key for key in document.data if key not in known]
-    notes = [f"left out the keys {', '.join(others[:10])}"] if others else []
+    notes = [Note(f"left out the keys {', '.join(others[:10])}", "left_out")] if others else []
     return dataclasses.replace(reading, notes=[*reading.notes, *notes])
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers.entries import Entry, given
 from swaptree_plugins._readers.sequence_timing import LIGHT_KM_S, Delays, attempt_s
 
@@ -178,8 +178,13 @@ def _station(parts: Entry, memories: float, notes: list[str]) -> tuple[bool, flo
     rates_hz = [each.setting("count_rate", 25e6) for each in station.entries("detectors")]
     if memories > 1 and min(rates_hz, default=25e6) * _SLOT_S < 1:
         notes.append(
-            "the detectors' dead time (count_rate) is not carried over; with it SeQUeNCe gives "
-            "fewer pairs when memories attempt side by side, so lower optical_bsm_success to match"
+            Note(
+                "the detectors' dead time (count_rate) is not carried over; "
+                "with it SeQUeNCe gives "
+                "fewer pairs when memories attempt side by side, "
+                "so lower optical_bsm_success to match",
+                "not_carried_over",
+            )
         )
     told_apart = 0.5 if two_rounds else station.setting("success_rate", 0.5, most=1)
     mean = (first + last) / 2

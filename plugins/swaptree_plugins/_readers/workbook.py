@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import swaptree
-from swaptree import InputError, Reader, Reading
+from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers import archives, columns, gnpy_sheets, matrix, xls
 from swaptree_plugins._readers.cells import MAX_CELLS, UNCALCULATED, Page, merged, rows_of
 from swaptree_plugins._readers.columns import Row, Table
@@ -94,7 +94,9 @@ def _read(pages: Iterable[Page]) -> Reading:
             raise InputError(f"sheet {name!r}: {sheet.table}")
         else:
             tables[name] = sheet.table
-    notes = [f"left out the sheets {', '.join(left[:10])}"] if left else []
+    notes: list[str] = (
+        [Note(f"left out the sheets {', '.join(left[:10])}", "left_out")] if left else []
+    )
     for name in (name for name in fibre if sheets[name].repeated):
         lines = sheets[name].repeated
         where = f"line {lines[0]}" + f" and {len(lines) - 1} more" * (len(lines) > 1)

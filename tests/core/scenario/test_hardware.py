@@ -125,7 +125,7 @@ def test_figures_stay_with_their_end_whichever_way_a_link_is_named(tmp_path):
         backward.fidelity
         == swaptree.plan(load({}, own, trees=[{"path": list("CBA")}])).trees[0].fidelity
     )
-    with pytest.raises(swaptree.InputError, match="both count figures from end a"):
+    with pytest.raises(swaptree.InputError, match="measured from end a"):
         swaptree.load({"network": file, "links": [{"a": "B", "b": "A", "midpoint_km": 1}]})
     shorter = swaptree.load({"network": file, "links": [{"a": "A", "b": "B", "length_km": 9}]})
     assert shorter.network.links[0].midpoint_km is None
