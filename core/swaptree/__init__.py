@@ -1,6 +1,18 @@
 """Plans entanglement-swapping trees for a quantum network, and runs them.
 
+Most programs take three steps. `load` reads a scenario, which is a network with its demands. `plan`
+chooses swapping trees for those demands. `simulate` runs the trees and measures what they deliver.
+`budget`, `needs`, `place` and `sweep` answer larger questions by repeating those steps.
+
 Names are imported on first use, so that a process pays only for what it needs.
+
+Example:
+    >>> import swaptree
+    >>> scenario = swaptree.load("examples/long-chain.yaml")
+    >>> plan = swaptree.plan(scenario)
+    >>> run = swaptree.simulate(scenario, pairs=100, plan=plan)
+    >>> run.pairs
+    100
 """
 
 import importlib
@@ -9,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from swaptree._errors import InputError, PluginError, SwaptreeError
     from swaptree._jit import jit
+    from swaptree._model.objectives import Objective, Score, still_wanted
     from swaptree._model.physics import DiagonalPhysics, Physics, PurifyingPhysics
     from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
     from swaptree._model.tree import Tree
@@ -41,7 +54,9 @@ if TYPE_CHECKING:
     from swaptree._studies.placement import place
     from swaptree._sweeping.sweeping import sweep
 
+# For each private module, the public names that it defines.
 _HOMES = {
+    "_model.objectives": "Objective Score still_wanted",
     "_studies.answers": "Choice Confirmed Needs Placement",
     "_studies.needs": "needs",
     "_studies.placement": "place",
@@ -91,6 +106,7 @@ __all__ = [
     "Node",
     "Noise",
     "Note",
+    "Objective",
     "Option",
     "Physics",
     "Placement",
@@ -104,6 +120,7 @@ __all__ = [
     "Residual",
     "Run",
     "Scenario",
+    "Score",
     "Solution",
     "SwaptreeError",
     "Tree",
@@ -122,12 +139,14 @@ __all__ = [
     "read_graph",
     "report_progress",
     "simulate",
+    "still_wanted",
     "sweep",
 ]
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        """Import a public name from its private module, and keep it for the next use."""
         for home, names in _HOMES.items():
             if name in names.split():
                 value = getattr(importlib.import_module(f"swaptree.{home}"), name)

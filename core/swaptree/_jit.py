@@ -1,4 +1,9 @@
-"""Compiling hot loops with numba, with a cache wherever one can be written."""
+"""Compiles hot loops with numba, and keeps the result on disk wherever a cache can be written.
+
+numba's own cache notices only a change to the file that holds the compiled function. A kernel also
+inlines steps and constants from other files, so after an upgrade it could run stale code. The cache
+here adds a digest of everything that the function uses to numba's key.
+"""
 
 import contextlib
 import enum
@@ -21,10 +26,13 @@ _CONSTANTS = (int, float, complex, str, bytes, enum.Enum, np.generic, np.dtype, 
 
 @functools.cache
 def _announce() -> None:
+    """Tell the user, once for each process, why the command pauses."""
     logging.getLogger("swaptree").info("compiling for this machine; later runs reuse the result")
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
+    """Hears from numba when a compilation starts."""
+
     def on_start(self, event: Any) -> None:
         _announce()
 
@@ -36,20 +44,31 @@ event.register("numba:compile", _Listener())
 
 
 def _names(code: types.CodeType) -> list[str]:
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return [*code.co_names, *(name for each in inner for name in _names(each))]
+    """Return the global and attribute names that this code mentions, in nested functions too."""
+    names = list(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            names += _names(constant)
+    return names
 
 
 def _compiled_in(value: Any, names: Sequence[str], seen: set[object]) -> Iterator[object]:
-    """All that numba makes part of code which uses `value`, and which mentions these `names`."""
+    """Yield everything that numba builds into code that uses `value`.
+
+    Args:
+        value: A function, module or constant that the code uses.
+        names: The names that the code mentions. Only these members of a module are followed.
+        seen: The functions and modules that have been visited, so that recursion ends.
+    """
     if isinstance(value, Dispatcher):
         yield sorted(value.targetoptions.items())
         value = value.py_func
     parts: list[Any] = []
     if isinstance(value, types.FunctionType) and value not in seen:
         seen.add(value)
-        names, scope = _names(value.__code__), value.__globals__
-        parts = [value.__code__, value.__defaults__, *(scope[n] for n in names if n in scope)]
+        names = _names(value.__code__)
+        parts = [value.__code__, value.__defaults__]
+        parts += [value.__globals__[name] for name in names if name in value.__globals__]
         parts += [cell.cell_contents for cell in value.__closure__ or ()]
     elif isinstance(value, types.ModuleType) and (value, *names) not in seen:
         seen.add((value, *names))
@@ -72,11 +91,12 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A cache whose damage, as from a full disk or a power cut, only costs a compilation."""
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """numba watches only the function's own file, and not the steps and constants it uses."""
+        """Extend numba's key by a digest of the steps and constants that the function uses."""
         used = repr(list(_compiled_in(self._py_func, (), set())))
         return super()._index_key(signature, codegen), hashlib.sha256(used.encode()).hexdigest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the cached machine code, or None if there is none or it is damaged."""
         try:
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise nearly anything.
@@ -90,6 +110,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def _compiled(function: Function, **options: bool) -> Function:
+    """Wrap `function` for numba, with these further options and with the cache above."""
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # It fails where neither the install nor the user's cache folder can be written.
     with contextlib.suppress(RuntimeError):
@@ -98,10 +119,23 @@ def _compiled(function: Function, **options: bool) -> Function:
 
 
 def jit(function: Function) -> Function:
-    """Compile `function` on its first call. It releases the GIL, and is cached on disk."""
+    """Compile a function with numba on its first call, and cache the result on disk.
+
+    The compiled function releases the GIL, so threads can run it side by side. Division by zero
+    gives infinity or NaN, as in numpy.
+
+    Args:
+        function: A function that numba can compile in its `nopython` mode.
+
+    Returns:
+        A function that takes the same arguments.
+    """
     return _compiled(function)
 
 
 def step(function: Function) -> Function:
-    """A part of a kernel. It is inlined and counts no references, so it may not allocate."""
+    """Compile one step of a kernel. It is inlined and counts no references, so it may not allocate.
+
+    Counting references to the arrays that a step receives would cost more than most steps do.
+    """
     return _compiled(function, _nrt=False, forceinline=True)

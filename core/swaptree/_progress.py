@@ -1,4 +1,8 @@
-"""Saying how far long work has come, to whoever listens. By default nobody does."""
+"""Tells a listener how far some long work has come. By default there is no listener.
+
+The command line installs a display with `show_with`. Code that starts long work names it with
+`following`, and code deep inside that work, plugins too, calls `report_progress`.
+"""
 
 import contextlib
 import contextvars
@@ -12,24 +16,24 @@ _report: contextvars.ContextVar[Report | None] = contextvars.ContextVar("report"
 
 
 def show_with(display: Display) -> None:
+    """Send all progress in this context to `display`."""
     _display.set(display)
 
 
 @contextlib.contextmanager
 def following(what: str) -> Iterator[None]:
-    """Name the work that `report_progress` is about from here on."""
-    display = _display.get()
-    with display(what) if display else contextlib.nullcontext() as report:
-        token = _report.set(report)
-        try:
-            yield
-        finally:
-            _report.reset(token)
+    """Name the work that calls of `report_progress` inside this block are about."""
+    with contextlib.ExitStack() as stack:
+        report = None
+        if display := _display.get():
+            report = stack.enter_context(display(what))
+        stack.callback(_report.reset, _report.set(report))
+        yield
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """For a step of some larger work, whose own progress would only confuse."""
+    """Hide the progress of one step of some larger work, which would only confuse the user."""
     token = _report.set(None)
     try:
         yield
@@ -38,6 +42,11 @@ def quietly() -> Iterator[None]:
 
 
 def report_progress(share: float, words: str) -> None:
-    """Tell the user of a command that `share` of the work is done. Elsewhere it does nothing."""
+    """Tell the user of a command how far the work has come. In a Python program it does nothing.
+
+    Args:
+        share: The part of the work that is done, from 0 to 1.
+        words: A few words on the present step or on the best result so far.
+    """
     if report := _report.get():
         report(share, words)

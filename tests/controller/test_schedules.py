@@ -9,6 +9,7 @@ from swaptree._directing import policy
 from swaptree._directing.deadlines import DeadlinePlanner
 from swaptree._directing.planning_requests import PlanningRequest
 from swaptree._directing.state import DirectorState
+from swaptree._model import objectives
 
 COUNT, PARTS = int(os.environ.get("SWAPTREE_SCHEDULES", "300")), 4
 
@@ -31,16 +32,25 @@ def test_the_invariants_hold_under_every_schedule(part):
     assert first_failure(range(part, COUNT, PARTS)) is None
 
 
-def promises_first(brief, demands):
-    running = policy.healthy(brief.world.network, demands, brief.running)
-    return [], DeadlinePlanner(brief.planner, brief.world.network, running, brief.setup_s), demands
+def deadlines_first(request, demands):
+    running = policy.healthy(request.world.network, demands, request.running)
+    return (
+        [],
+        DeadlinePlanner(request.planner, request.world.network, running, request.setup_s),
+        demands,
+    )
 
 
 @pytest.mark.parametrize(
     ("owner", "name", "fault", "cause"),
     [
-        (policy, "_NO_WORSE", 1.05, "a further demand could be served for nothing"),
-        (PlanningRequest, "_beside_fixed", promises_first, "a fixed tree that fits is not running"),
+        (objectives, "_NO_WORSE", 1.05, "a further demand could be served for nothing"),
+        (
+            PlanningRequest,
+            "_beside_fixed",
+            deadlines_first,
+            "a fixed tree that fits is not running",
+        ),
         (DirectorState, "stop_failed", lambda *_: None, "a tree "),
     ],
 )

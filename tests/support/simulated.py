@@ -365,7 +365,7 @@ class Service:
         self.crash, self.troubles = None, []
         for _ in range(int(SETTLING_S)):
             self.wait(1.0)
-            retrying = self.director._agenda.due_s < math.inf  # After a plan that failed.
+            retrying = self.director._schedule.due_s < math.inf  # After a plan that failed.
             idle = not (self.queue or retrying) and self.view.planned_version == self.view.version
             if idle and not (self.view.world.quarantined or self.view.world.expected):
                 return

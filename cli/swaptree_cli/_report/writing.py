@@ -13,7 +13,7 @@ from markupsafe import Markup
 from swaptree import Budget, InputError, Needs, Placement, Plan, PlannedDemand, Run, figures
 from swaptree._figures.answers import written
 from swaptree._figures.canvas import amount, plan_of, trees_of
-from swaptree._planning.fairness import share_of_ceiling
+from swaptree._planning.plans import share_of_ceiling
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater

@@ -9,10 +9,9 @@ from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree as Drawing
 
-from swaptree._model.records import FAIR
+from swaptree._model.objectives import Objective
 from swaptree._model.tree import Tree
-from swaptree._planning.fairness import share_of_ceiling
-from swaptree._planning.plans import Plan, PlannedDemand
+from swaptree._planning.plans import Plan, PlannedDemand, share_of_ceiling
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._studies.answers import Needs, Placement
@@ -109,7 +108,7 @@ def _show_plan(out: Console, plan: Plan) -> None:
 
 
 def _show_prices(out: Console, plan: Plan) -> None:
-    gain = "for the slowest demand" if plan.objective in FAIR else "in total"
+    gain = "for the slowest demand" if Objective(plan.objective).is_fair else "in total"
     if (share := share_of_ceiling(plan)) is not None:
         most = f"{plan.ceiling_hz:.6g} pairs a second {gain}"
         words = f"Under light, no swapping trees give more than {most}"

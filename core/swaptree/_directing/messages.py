@@ -1,4 +1,4 @@
-"""What goes into the director, and what comes out."""
+"""The inputs that go into the director, and the effects that come out."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -16,11 +16,19 @@ from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts
 from swaptree._scenario.scenario import Scenario
 
-Lane = Literal["repair", "admission", "replan", "explain", "tune", "advise"]  # Most urgent first.
+# The package's docstring says what each kind of planning task does. The most urgent is first.
+TaskKind = Literal["repair", "admission", "replan", "explain", "tune", "advise"]
 
 
 class Now(NamedTuple):
-    """Model time runs at `speed` times that of the wall."""
+    """The time of a step.
+
+    Attributes:
+        model_s: The time in the emulated network, which deliveries and deadlines are counted in.
+        wall_s: The driver's real time, which timeouts are counted in.
+        speed: The model seconds in one real second. It is 0 where the driver itself moves model
+            time on, as the simulator does.
+    """
 
     model_s: float
     wall_s: float = 0.0
@@ -28,16 +36,24 @@ class Now(NamedTuple):
 
 
 class Request(NamedTuple):
-    """A client's id for a call, which may be empty, and a digest of the call."""
+    """What lets a client repeat a call safely: its own id for it, if any, and a digest of it."""
 
     id: str = ""
     digest: bytes = b""
 
 
 class Stored(NamedTuple):
-    """What a director starts from. `connected` is None where trees need no agents.
+    """What a director starts from.
 
-    `unlisted` are the trees stopped since the last re-plan, and whether a failure cut each.
+    Attributes:
+        scenario: The network, its scripted events and its fixed trees.
+        state: The failures and other changes to that network so far.
+        progress: The demands that have not finished.
+        trees: The installed trees, each with the model time of its start, or None before that.
+        last_tree: The highest number that a tree's id has had.
+        connected: The nodes that had agents, or None if trees need no agents.
+        unlisted: The trees that have stopped since the last re-plan, each with whether a failure
+            cut it off.
     """
 
     scenario: Scenario
@@ -51,7 +67,15 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Replan:
-    """Why the trees were chosen again at `time_s`, and what changed."""
+    """One occasion on which the trees were chosen again.
+
+    Attributes:
+        time_s: The model time at which it happened, in seconds.
+        reason: The changes that called for it, in words.
+        removed: The ids of the trees that have stopped since the re-plan before.
+        added: The new trees.
+        rate_hz: The predicted pairs a second of all trees afterwards.
+    """
 
     time_s: float
     reason: str
@@ -61,9 +85,9 @@ class Replan:
 
 
 class PlanningTask(NamedTuple):
-    """Planning for the driver to do, on any thread. Each lane has at most one under way."""
+    """Planning for the driver to do. It calls `work` on any thread, and sends in `Answered`."""
 
-    kind: Lane
+    kind: TaskKind
     work: Callable[[], Any]
 
 
@@ -75,28 +99,35 @@ class Started(NamedTuple):
 
 
 class Tick(NamedTuple):
-    """The time has come. Pairs up to `lag_s` of model time old may not have been counted yet."""
+    """Time has passed. Pairs of the last `lag_s` of model time may not have been counted yet."""
 
     lag_s: float = 0.0
 
 
 class Attached(NamedTuple):
+    """An agent has connected for these nodes. It may limit the capacity of each."""
+
     limits: Mapping[str, Limit]
 
 
 class Detached(NamedTuple):
+    """The agent of these nodes is gone. `why` completes a sentence that starts with the nodes."""
+
     nodes: Sequence[str]
     why: str
 
 
 class Accepted(NamedTuple):
-    """All their nodes' agents hold these trees."""
+    """The agents of all their nodes now hold these trees, so the trees can start."""
 
     trees: Sequence[str]
 
 
 class Broke(NamedTuple):
-    """The agent of `accuser` gave up a tree, perhaps because it cannot reach `accused`."""
+    """The agent of the node `accuser` gave up a tree.
+
+    `accused` is the node that it cannot reach, or is empty if the cause is another.
+    """
 
     tree: str
     accuser: str
@@ -105,17 +136,19 @@ class Broke(NamedTuple):
 
 
 class Counted(NamedTuple):
+    """The agents have reported the attempts and the pairs of their links so far."""
+
     counts: Sequence[Counts]
 
 
 class Progressed(NamedTuple):
-    """Pairs have been stored. Only each one's `pairs` and `done_s` count."""
+    """Pairs have been stored. Only the `pairs` and `done_s` of each entry are read."""
 
     progress: Sequence[Progress]
 
 
 class Asked(NamedTuple):
-    """A client wants an event to happen. It is answered under `ticket`."""
+    """A client wants an event to happen, such as a new demand. The reply carries its `ticket`."""
 
     event: Event
     request: Request = Request()
@@ -123,7 +156,7 @@ class Asked(NamedTuple):
 
 
 class Applied(NamedTuple):
-    """A client replaces the network, whose fixed trees bring the demands `added`."""
+    """A client replaces the network. The new one's fixed trees bring the demands `added`."""
 
     scenario: Scenario
     added: Sequence[Demand]
@@ -133,9 +166,9 @@ class Applied(NamedTuple):
 
 
 class Answered(NamedTuple):
-    """The work of a lane gave `result` after this much wall time, unless it failed with `error`."""
+    """A planning task gave `result` or failed with `error`, after `seconds` of real time."""
 
-    kind: Lane
+    kind: TaskKind
     result: Any
     error: str | None = None
     seconds: float = 0.0
@@ -160,7 +193,13 @@ Input = (
 
 
 class Listed(NamedTuple):
-    """A re-plan, with the trees that a failure `cut`, and the demands that `missed` a deadline."""
+    """A re-plan for the list of events.
+
+    Attributes:
+        replan: What changed, and why.
+        cut: The removed trees that a failure cut off while they were running.
+        missed: The demands that have missed a deadline since the re-plan before.
+    """
 
     replan: Replan
     cut: Sequence[str]
@@ -169,7 +208,20 @@ class Listed(NamedTuple):
 
 @dataclass(slots=True)
 class Record:
-    """One transaction. `marked` are the demands that have finished, or whose deadline has news."""
+    """All that one step changed, to be stored in one transaction.
+
+    Attributes:
+        state: The network's new condition, if that changed.
+        applied: The scenario of a new network, if one was applied.
+        added: The new demands.
+        marked: The demands that have finished, or whose deadline was decided or has passed.
+        removed: The ids of the demands that were removed.
+        stopped: The ids of the trees that stopped.
+        listed: The re-plans.
+        starts: The model time at which each newly started tree starts.
+        requests: The clients' calls that took effect, each with the id of any demand that it added.
+        facts: New values for the fields `connected` and `unlisted` of `Stored`.
+    """
 
     state: NetworkState | None = None
     applied: Scenario | None = None
@@ -179,15 +231,27 @@ class Record:
     stopped: list[str] = field(default_factory=list)
     listed: list[Listed] = field(default_factory=list)
     starts: dict[str, float] = field(default_factory=dict)
-    requests: list[tuple[Request, str]] = field(default_factory=list)  # With any demand added.
+    requests: list[tuple[Request, str]] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class View:
-    """All that may be shown. Agents should hold `installations` on `network`.
+    """An immutable snapshot of all that a driver may act on or show.
 
-    Of the changes that it has `heard` of, the first `planned` are in the plan and the `outlook`.
+    Attributes:
+        world: The network's condition, and which nodes have agents.
+        planner: The algorithm and its settings.
+        progress: The demands that have not finished, by id.
+        installations: The trees that the agents should hold, by id.
+        starts: The model time at which each tree started. One that is missing has not started.
+        network: The capacities against which the agents check those trees.
+        outlook: What each demand is predicted to get, or why it gets nothing.
+        sampled: The trees that have been checked against a sample, by id.
+        planning_s: The real time that the last re-plan took.
+        version: The version of the latest change that calls for a plan.
+        planned_version: The plan and the outlook allow for all changes up to this version. It
+            equals `version` when the director has caught up.
     """
 
     world: World
@@ -204,15 +268,21 @@ class View:
 
     @property
     def demands(self) -> list[Demand]:
-        """Those to plan for."""
+        """The demands to plan for, which leaves out those that wait for admission."""
         return [each.demand for each in self.progress.values() if not each.undecided]
 
 
 @dataclass(slots=True)
 class Effects:
-    """Store `record`; then run what the view holds, do the `asks` and give the `replies`.
+    """What the driver must do after a step.
 
-    A reply is None, or why a deadline cannot be promised. A `Tick` is due at the wall's `wake_s`.
+    Attributes:
+        record: What to store. This comes first, so that nothing takes effect unless it is stored.
+        tasks: The planning to start.
+        replies: For each client that can be answered, its ticket, and None or why its deadline is
+            refused.
+        logs: Lines for the log, each with its level, its message and its details.
+        wake_s: The real time at which to send a `Tick`.
     """
 
     record: Record = field(default_factory=Record)

@@ -1,4 +1,11 @@
-"""The planning that the director asks for. A brief holds all that it needs, and never changes."""
+"""The planning that the director asks for, with a method for each kind of task.
+
+A request is an immutable snapshot of the director's state, so its work can run on any thread while
+the director goes on.
+
+Capacity goes to three classes of demands in turn: those with fixed trees, then those with an
+admitted deadline, and then all others.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -6,37 +13,52 @@ from dataclasses import dataclass, replace
 from swaptree._directing import policy
 from swaptree._directing.deadlines import DeadlinePlanner, Reservation
 from swaptree._directing.progress import Progress
-from swaptree._directing.world import World, some
-from swaptree._model.records import FAIR, Demand
+from swaptree._directing.world import World, name_nodes
+from swaptree._model.objectives import Objective, still_wanted
+from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
+from swaptree._notes import Note, kind_of
 from swaptree._planning import advice, fixed_trees
 from swaptree._planning.planner import Planner
 from swaptree._planning.plans import PlannedDemand
-from swaptree._planning.targets import still_wanted
 from swaptree._plugins.registry import check_rounds
 
-Outlook = dict[str, PlannedDemand]
+Outlook = dict[str, PlannedDemand]  # What each demand gets, by its id.
 
 
 def explained(
     planner: Planner, world: World, demands: Sequence[Demand], trees: Sequence[Tree]
 ) -> Outlook:
-    """The planner's outlook, with reasons that name the nodes whose agents are missing."""
-    outlook, missing = {}, world.missing
-    for view in planner.outlook(world.network, demands, trees):
-        if gone := [node for node in (view.source, view.destination) if node in missing]:
-            view = replace(view, reason=f"node {gone[0]} {missing[gone[0]]}")
-        elif missing and (view.reason or "").startswith("no path"):
-            view = replace(
-                view, reason=f"{view.reason}; {some(missing)} {next(iter(missing.values()))}"
-            )
-        outlook[view.id] = view
+    """Return the planner's outlook, with reasons that name the nodes whose agents are missing."""
+    missing = world.missing
+    outlook = {}
+    for planned in planner.outlook(world.network, demands, trees):
+        missing_ends = [node for node in (planned.source, planned.destination) if node in missing]
+        if missing_ends:
+            node = missing_ends[0]
+            planned = replace(planned, reason=Note(f"node {node} {missing[node]}", "no_agent"))
+        elif missing and kind_of(planned.reason) == "no_path":
+            first_cause = next(iter(missing.values()))
+            text = f"{planned.reason}; {name_nodes(missing)} {first_cause}"
+            planned = replace(planned, reason=Note(text, "no_path"))
+        outlook[planned.id] = planned
     return outlook
 
 
 @dataclass(frozen=True, slots=True)
 class PlanningRequest:
-    """New trees give nothing for their first `setup_s`."""
+    """All that a planning task needs. The trees that it returns have no id if they are new.
+
+    Attributes:
+        world: The network and its condition.
+        planner: The algorithm to use, which may be a slow one's stand-in.
+        backend: The name of the back end that has to run the trees.
+        progress: The demands that have not finished.
+        running: The installed trees.
+        now_s: The model time of the snapshot.
+        setup_s: The model time for which a new tree will give nothing, while it is installed.
+        version: The version of the director's state that this is a snapshot of.
+    """
 
     world: World
     planner: Planner
@@ -45,100 +67,120 @@ class PlanningRequest:
     running: Sequence[Tree]
     now_s: float
     setup_s: float
+    version: int = 0
+
+    def repair(self, hit: Collection[str]) -> tuple[list[Tree], list[str]]:
+        """Add trees for the demands that were `hit`, on what the others leave or can lend.
+
+        The result has the form of `replan`'s, but a repair never gives a deadline up.
+        """
+        network = self.world.network
+        trees = list(self.running)
+        served = {tree.demand for tree in trees}
+        asking = [demand for demand in self._demands if demand.id in hit]
+        unserved = [demand for demand in asking if demand.id not in served]
+        # If any demand has nothing, only those are repaired. The others can wait for the re-plan.
+        if unserved or not self.planner.one_tree_each:
+            wanted = still_wanted(unserved or asking, trees)
+            trees += policy.added(self.planner, network, wanted, trees)
+        if unserved and self.planner.is_fair:
+            trees = policy.with_loans(self.planner, network, self._ordinary, unserved, trees)
+        return self._runnable(trees), []
+
+    def replan(self) -> tuple[list[Tree], list[str]]:
+        """Return the trees to run next, and the ids of demands whose deadlines are out of reach."""
+        fixed, deadlines, others = self._beside_fixed(self._demands)
+        trees, out_of_reach = deadlines.replan(others, self._reservations(on_fixed_trees=False))
+        for reservation in self._reservations(on_fixed_trees=True):
+            alone = DeadlinePlanner(self.planner, self.world.network, fixed, self.setup_s)
+            if not alone.viable([reservation]):
+                out_of_reach.append(reservation.demand.id)
+        return self._runnable([*fixed, *trees]), out_of_reach
+
+    def refusal(self, demand: Demand) -> str | None:
+        """Return why a demand's deadline cannot be admitted, or None if it can."""
+        wanted = Progress(demand).reservation(self.now_s)
+        if demand.id in self._with_fixed_trees:
+            # Its trees come before all others, so no other deadline matters.
+            alone = DeadlinePlanner(self.planner, self.world.network, (), self.setup_s)
+            return alone.refusal([], wanted)
+        _, deadlines, _ = self._beside_fixed([each.demand for each in self.progress])
+        return deadlines.refusal(self._reservations(on_fixed_trees=False), wanted)
+
+    def explain(self) -> Outlook:
+        """Return what each demand gets from the running trees, or why it gets nothing."""
+        return explained(self.planner, self.world, self._demands, self.running)
+
+    def tune(self) -> tuple[list[Tree] | None, Outlook]:
+        """Plan the ordinary demands with the slow algorithm.
+
+        Returns:
+            All the trees to run, or None if the running ones should stay, and the outlook.
+        """
+        self.planner.prepare()
+        protected = self._protected
+        reserved = [tree for tree in self.running if tree.demand in protected]
+        old = [tree for tree in self.running if tree.demand not in protected]
+        demands = self._ordinary
+        fresh = self.planner.solve(self.world.network.after(reserved), demands).trees
+        if not Objective(self.planner.objective).is_clearly_better(demands, fresh, old):
+            return None, self.explain()
+        trees = self._runnable([*reserved, *policy.keep_running(fresh, old)])
+        return trees, replace(self, running=trees).explain()
+
+    def advise(self, known: Collection[str], already_warned: bool) -> list[Tree]:
+        """Return the trees that are not `known` yet, with a sampled rate where one is needed."""
+        network = self.world.scenario.network
+        new = advice.with_samples(network, [tree for tree in self.running if tree.id not in known])
+        if not already_warned:
+            advice.warn(network, new, self.planner.objective)
+        return new
 
     @property
-    def demands(self) -> list[Demand]:
+    def _demands(self) -> list[Demand]:
+        """The demands to plan for, which leaves out those that wait for admission."""
         return [each.demand for each in self.progress if not each.undecided]
 
-    def _promises(self, fixed: bool) -> list[Reservation]:
-        """Those whose demands have fixed trees, or the others."""
-        owners = {tree.demand for tree in self.planner.fixed}
-        promised = (each for each in self.progress if each.admitted)
-        return [
-            each.promise(self.now_s) for each in promised if (each.demand.id in owners) == fixed
-        ]
+    @property
+    def _with_fixed_trees(self) -> set[str]:
+        return {tree.demand for tree in self.planner.fixed}
 
     @property
-    def _first(self) -> set[str]:
-        """The demands whose trees never give way: those with fixed trees or a promise."""
-        promised = {each.demand.id for each in self.progress if each.admitted}
-        return promised | {tree.demand for tree in self.planner.fixed}
+    def _protected(self) -> set[str]:
+        """The ids of the demands whose trees never give way to others."""
+        return self._with_fixed_trees | {each.demand.id for each in self.progress if each.admitted}
+
+    @property
+    def _ordinary(self) -> list[Demand]:
+        """The demands that share what the protected ones leave."""
+        protected = self._protected
+        return [demand for demand in self._demands if demand.id not in protected]
+
+    def _reservations(self, on_fixed_trees: bool) -> list[Reservation]:
+        """Return what the admitted demands are owed: those with fixed trees, or the others."""
+        with_fixed_trees = self._with_fixed_trees
+        return [
+            each.reservation(self.now_s)
+            for each in self.progress
+            if each.admitted and (each.demand.id in with_fixed_trees) == on_fixed_trees
+        ]
 
     def _beside_fixed(
         self, demands: Sequence[Demand]
     ) -> tuple[list[Tree], DeadlinePlanner, list[Demand]]:
-        """The fixed trees that fit, a schedule for what they leave, and the other demands."""
-        network, owners = self.world.network, {tree.demand for tree in self.planner.fixed}
-        fixed = policy.with_twins(
-            fixed_trees.fitting(network, demands, self.planner.fixed), self.running
-        )
-        left, others = network.after(fixed), [d for d in demands if d.id not in owners]
+        """Return the fixed trees that fit, a planner for what they leave, and the other demands."""
+        network = self.world.network
+        fixed = fixed_trees.fitting(network, demands, self.planner.fixed)
+        fixed = policy.keep_running(fixed, self.running)
+        left = network.after(fixed)
+        with_fixed_trees = self._with_fixed_trees
+        others = [demand for demand in demands if demand.id not in with_fixed_trees]
         running = policy.healthy(left, others, self.running)
-        return (
-            fixed,
-            DeadlinePlanner(replace(self.planner, fixed=()), left, running, self.setup_s),
-            others,
-        )
+        deadlines = DeadlinePlanner(replace(self.planner, fixed=()), left, running, self.setup_s)
+        return fixed, deadlines, others
 
-    def _checked(self, trees: list[Tree]) -> list[Tree]:
-        """Raises if the back end cannot run them."""
-        check_rounds(self.backend, (replace(t, id=f"for {t.demand}") for t in trees if not t.id))
+    def _runnable(self, trees: list[Tree]) -> list[Tree]:
+        """Return the trees, or raise InputError if the back end cannot run a new one."""
+        new = (replace(tree, id=f"for {tree.demand}") for tree in trees if not tree.id)
+        check_rounds(self.backend, new)
         return trees
-
-    def repair(self, hit: Collection[str]) -> tuple[list[Tree], None]:
-        """More trees for the demands that were hit, on what the others leave or can lend."""
-        trees, asking = list(self.running), [demand for demand in self.demands if demand.id in hit]
-        served = {tree.demand for tree in trees}
-        unserved = [demand for demand in asking if demand.id not in served]
-        # Those with nothing come first, and the others can wait for the fresh plan.
-        if unserved or not self.planner.one_tree_each:
-            wanted = still_wanted(unserved or asking, trees)
-            trees += policy.added(self.planner, self.world.network, wanted, trees)
-        if unserved and self.planner.objective in FAIR:
-            first = self._first
-            others = [demand for demand in self.demands if demand.id not in first]
-            trees = policy.with_loans(self.planner, self.world.network, others, unserved, trees)
-        return self._checked(trees), None
-
-    def replan(self) -> tuple[list[Tree], list[str]]:
-        """The trees to run next, and the demands whose deadlines are out of reach."""
-        fixed, schedule, others = self._beside_fixed(self.demands)
-        trees, lost = schedule.replan(others, self._promises(fixed=False))
-        for promise in self._promises(fixed=True):
-            own = DeadlinePlanner(self.planner, self.world.network, fixed, self.setup_s)
-            lost += [] if own.viable([promise]) else [promise.demand.id]
-        return self._checked([*fixed, *trees]), lost
-
-    def refusal(self, demand: Demand) -> str | None:
-        """Why its deadline cannot be promised, or None."""
-        asked = Progress(demand).promise(self.now_s)
-        if any(tree.demand == demand.id for tree in self.planner.fixed):
-            return DeadlinePlanner(self.planner, self.world.network, (), self.setup_s).refusal(
-                [], asked
-            )
-        _, schedule, _ = self._beside_fixed([each.demand for each in self.progress])
-        return schedule.refusal(self._promises(fixed=False), asked)
-
-    def explain(self) -> Outlook:
-        return explained(self.planner, self.world, self.demands, self.running)
-
-    def tune(self) -> tuple[list[Tree] | None, Outlook]:
-        """A slow planner's plan beside the fixed and the promised trees, if it should run."""
-        self.planner.prepare()
-        first = self._first
-        reserved = [tree for tree in self.running if tree.demand in first]
-        old = [tree for tree in self.running if tree.demand not in first]
-        demands = [demand for demand in self.demands if demand.id not in first]
-        fresh = self.planner.solve(self.world.network.after(reserved), demands).trees
-        if not policy.should_replace(self.planner, demands, fresh, old):
-            return None, self.explain()
-        trees = self._checked([*reserved, *policy.with_twins(fresh, old)])
-        return trees, replace(self, running=trees).explain()
-
-    def advise(self, known: Collection[str]) -> list[Tree]:
-        """The other trees, with a sampled rate where their formula is far off."""
-        new = [tree for tree in self.running if tree.id not in known]
-        new = advice.with_samples(self.world.scenario.network, new)
-        if not known:
-            advice.warn(self.world.scenario.network, new, self.planner.objective)
-        return new

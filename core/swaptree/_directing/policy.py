@@ -1,26 +1,31 @@
-"""Which trees to keep, and when one plan should replace another."""
+"""Which running trees to keep when the network or the demands change.
 
+Stopping a tree loses the pairs that it holds, and in the service its successor takes time to start.
+So running trees are kept unless a fresh plan is clearly better, as `Objective` defines that. In
+every list of trees here, a running tree has its id and a new one has none.
+"""
+
+import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from swaptree._directing.world import LinkKey
-from swaptree._model.records import FAIR, KEYED, Demand, link_key
+from swaptree._model.objectives import Objective, still_wanted
+from swaptree._model.records import Demand, link_key
 from swaptree._model.tree import Tree, rates_by_demand
 from swaptree._network.network import Network
-from swaptree._planning.fairness import lowest_level, worths
 from swaptree._planning.planner import Planner
-from swaptree._planning.targets import still_wanted
 from swaptree._protocols.rules import OPTIONAL_FIELDS
 
-_CLEARLY_MORE = 1.05  # How much more a fresh plan must deliver to be worth stopping trees for.
-_CLEARLY_FAIRER = 1.10
-_LENT = 0.5  # Of the fair level: what a repair borrows up to, and what each lender keeps.
-_NO_WORSE = 0.97  # Within the error of samples.
+# A repair raises a demand to this share of the others' fair level, and each lender keeps as much.
+# It is a stopgap until the re-plan, and half leaves most lenders' trees running.
+_LOAN_LEVEL = 0.5
 
 
 def links_of(tree: Tree) -> list[LinkKey]:
-    return [link_key(a, b) for a, b in zip(tree.path, tree.path[1:], strict=False)]
+    """Return the key of each link of a tree, in the order of its path."""
+    return [link_key(a, b) for a, b in itertools.pairwise(tree.path)]
 
 
 def healthy(
@@ -29,11 +34,12 @@ def healthy(
     trees: Sequence[Tree],
     remeasured: Collection[LinkKey] = (),
 ) -> list[Tree]:
-    """The trees that are still wanted, still fit, and were planned with the right figures."""
-    wanted, kept = {demand.id for demand in demands}, []
+    """Return the trees that serve these demands, fit in their order, and avoid remeasured links."""
+    wanted = {demand.id for demand in demands}
+    kept = []
     for tree in trees:
-        stale = any(key in remeasured for key in links_of(tree))
-        if tree.demand in wanted and not stale and network.allows(tree):
+        is_stale = any(key in remeasured for key in links_of(tree))
+        if tree.demand in wanted and not is_stale and network.allows(tree):
             kept.append(tree)
             network = network.after([tree])
     return kept
@@ -42,28 +48,41 @@ def healthy(
 def replan(
     planner: Planner, network: Network, demands: Sequence[Demand], running: Sequence[Tree]
 ) -> list[Tree]:
-    """The trees to run next, given the healthy ones. New trees have no id yet."""
-    patched = list(running)
+    """Return the trees to run next: the healthy `running` ones and more, or else a fresh plan."""
+    if not running:
+        return list(planner.solve(network, demands).trees)
+    patched = _patched(planner, network, demands, running)
+    fresh = planner.solve(network, demands).trees
+    if Objective(planner.objective).is_clearly_better(demands, fresh, patched):
+        return keep_running(fresh, running)
+    return patched
+
+
+def _patched(
+    planner: Planner, network: Network, demands: Sequence[Demand], running: Sequence[Tree]
+) -> list[Tree]:
+    """Return the running trees, and new ones on the capacity that those leave."""
     served = {tree.demand for tree in running}
-    rounds = [[demand for demand in demands if demand.id not in served]]
-    if not planner.one_tree_each:
-        rounds = [*rounds, list(demands)] if planner.objective in FAIR else [list(demands)]
-    if running:
-        for asking in rounds:
-            patched += planner.solve(
-                network.after(patched), still_wanted(asking, patched), patched
-            ).trees
-    fresh = list(planner.solve(network, demands).trees)
-    if running and not should_replace(planner, demands, fresh, patched):
-        return patched
-    return with_twins(fresh, running)
+    unserved = [demand for demand in demands if demand.id not in served]
+    turns: list[Sequence[Demand]]
+    if planner.one_tree_each:
+        turns = [unserved]
+    elif planner.is_fair:
+        turns = [unserved, demands]
+    else:
+        turns = [demands]
+    trees = list(running)
+    for asking in turns:
+        trees += planner.solve(network.after(trees), still_wanted(asking, trees), trees).trees
+    return trees
 
 
 def added(
     planner: Planner, network: Network, demands: Sequence[Demand], trees: Sequence[Tree]
 ) -> Sequence[Tree]:
-    """New trees beside these. One demand has nobody to be fair to, and a total is found sooner."""
+    """Return new trees for these demands, on the capacity that `trees` leave."""
     if len(demands) == 1 and planner.objective == "fair":
+        # One demand has nobody to be fair to, and the best total is found sooner.
         planner = replace(planner, objective="total")
     return planner.solve(network.after(trees), demands, trees).trees
 
@@ -75,75 +94,70 @@ def with_loans(
     hit: Sequence[Demand],
     trees: Sequence[Tree],
 ) -> list[Tree]:
-    """Raises the `hit` to a share of the others' level, on trees that those can spare.
+    """Serve the demands that were `hit` on a full network, with capacity that others can spare.
 
-    A fair plan would stop such trees anyway, and takes far longer. Only `demands` lend or borrow.
+    A fair re-plan would take that capacity from them anyway, but it takes far longer. Only
+    `demands` lend or borrow. The trees are returned unchanged if the loan does not help.
     """
-    needy, rates = {demand.id for demand in hit}, rates_by_demand(trees)
-    level = _LENT * lowest_level([d for d in demands if d.id not in needy], trees)
-    floors = {demand.id: level * demand.weight for demand in demands}
-    asking = [
-        replace(demand, max_rate_hz=min(floors[demand.id], demand.max_rate_hz or math.inf))
-        for demand in demands
-        if demand.id in needy and level < math.inf
-    ]
-    spare = []
-    for tree in sorted(trees, key=lambda tree: tree.rate_hz):
-        if rates[tree.demand] - tree.rate_hz >= floors.get(tree.demand, math.inf):
-            rates[tree.demand] -= tree.rate_hz
-            spare.append(tree)
+    objective = Objective(planner.objective)
+    borrowers = {demand.id for demand in hit}
+    lenders = [demand for demand in demands if demand.id not in borrowers]
+    level = _LOAN_LEVEL * objective.in_pairs.lowest_level(lenders, trees)
+    if level == math.inf:  # No lender has a level to measure a loan by.
+        return list(trees)
+    floors_hz = {demand.id: level * demand.weight for demand in demands}
+    spare = _spare_trees(trees, floors_hz)
+    # New trees have no id yet and may be equal, so they are told apart by identity.
     lent = set(map(id, spare))
     kept = [tree for tree in trees if id(tree) not in lent]
-    if not (spare and (asking := still_wanted(asking, kept))):
+    up_to_floor = [
+        replace(demand, max_rate_hz=min(floors_hz[demand.id], demand.max_rate_hz or math.inf))
+        for demand in demands
+        if demand.id in borrowers
+    ]
+    asking = still_wanted(up_to_floor, kept)
+    if not spare or not asking:
         return list(trees)
+
     kept += added(planner, network, asking, kept)
+    # The lent trees that still fit go back, the fastest first.
     kept += healthy(network.after(kept), demands, spare[::-1])
-    return kept if should_replace(planner, demands, kept, trees) else list(trees)
+    if objective.is_clearly_better(demands, kept, trees):
+        return kept
+    return list(trees)
 
 
-def with_twins(trees: Sequence[Tree], running: Sequence[Tree]) -> list[Tree]:
-    """The trees, with each that already runs in place of its like."""
-    fresh, spare = list(trees), list(running)
-    for index, tree in enumerate(fresh):
-        likes = (old for old in spare if tree.id in ("", old.id) and same(old, tree))
-        if twin := next(likes, None):
-            spare.remove(twin)
-            fresh[index] = twin
-    return fresh
+def _spare_trees(trees: Sequence[Tree], floors_hz: Mapping[str, float]) -> list[Tree]:
+    """Return the trees, slowest first, without which each demand still has its floor."""
+    rates_hz = rates_by_demand(trees)
+    spare = []
+    for tree in sorted(trees, key=lambda tree: tree.rate_hz):
+        if rates_hz[tree.demand] - tree.rate_hz >= floors_hz.get(tree.demand, math.inf):
+            rates_hz[tree.demand] -= tree.rate_hz
+            spare.append(tree)
+    return spare
 
 
-def same(a: Tree, b: Tree) -> bool:
-    def outline(tree: Tree) -> tuple[object, ...]:
-        own = (getattr(tree, name) for name in OPTIONAL_FIELDS if name != "max_rate_hz")
-        return tree.demand, tree.protocol, tree.path, tree.leaf_depths, tree.measure, *own
+def keep_running(trees: Sequence[Tree], running: Sequence[Tree]) -> list[Tree]:
+    """Return the trees, with a running tree in place of each new one that has the same design."""
+    unmatched = list(running)
+    kept = []
+    for tree in trees:
+        for old in unmatched:
+            if tree.id in ("", old.id) and same_design(old, tree):
+                unmatched.remove(old)
+                tree = old
+                break
+        kept.append(tree)
+    return kept
 
-    rates = zip(
-        (a.max_rate_hz or 0, *a.attempt_rates_hz),
-        (b.max_rate_hz or 0, *b.attempt_rates_hz),
-        strict=False,
-    )
-    return outline(a) == outline(b) and all(math.isclose(x, y, rel_tol=1e-9) for x, y in rates)
 
-
-def should_replace(
-    planner: Planner, demands: Sequence[Demand], fresh: Sequence[Tree], old: Sequence[Tree]
-) -> bool:
-    """Whether a fresh plan is worth stopping trees for.
-
-    Fixed trees and promises count first, so both plans are for what those leave. It is if it is
-    clearly better for the objective, or if it is no worse and serves a further demand or gives one
-    a key.
-    """
-    keyed, fair = planner.objective in KEYED, planner.objective in FAIR
-    new, had = ({d: hz for d, hz in worths(trees, keyed).items() if hz} for trees in (fresh, old))
-    if fair and len(new) != len(had):
-        return len(new) > len(had)
-    if fair:
-        high, low = (lowest_level(demands, trees, keyed) for trees in (fresh, old))
-        if high > low * _CLEARLY_FAIRER or high * _CLEARLY_MORE < low:
-            return high > low
-    more, less = sum(new.values()), sum(had.values())
-    further = new.keys() > had.keys() or {t.demand for t in fresh} > {t.demand for t in old}
-    return more > _CLEARLY_MORE * less or (
-        further and new.keys() >= had.keys() and more >= _NO_WORSE * less
-    )
+def same_design(a: Tree, b: Tree) -> bool:
+    """Return whether two trees serve one demand in the same way, apart from rounding."""
+    exact_fields = ["demand", "protocol", "path", "leaf_depths", "measure"]
+    exact_fields += [name for name in OPTIONAL_FIELDS if name != "max_rate_hz"]
+    if any(getattr(a, name) != getattr(b, name) for name in exact_fields):
+        return False
+    rates_a = (a.max_rate_hz or 0, *a.attempt_rates_hz)
+    rates_b = (b.max_rate_hz or 0, *b.attempt_rates_hz)
+    return all(math.isclose(x, y, rel_tol=1e-9) for x, y in zip(rates_a, rates_b, strict=True))

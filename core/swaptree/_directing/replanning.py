@@ -1,237 +1,259 @@
-"""Which planning to ask for, and what to make of an answer, given what has happened since.
+"""The re-planning schedule: which planning to ask for next, and what to do with each answer.
 
-Each lane has at most one question under way, so a slow plan or a promise never holds up a repair.
-Where answers come at once, there are only admissions and re-plans.
+The package's docstring has the order of the steps, and the rules for an answer that comes late.
+Each step remembers the version of the state that it last dealt with. It is due when the state has
+a newer change than that.
 """
 
 import functools
-import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from collections.abc import Mapping, Sequence
 
 from swaptree._directing import policy
-from swaptree._directing.messages import Answered, Asked, Lane, PlanningTask
+from swaptree._directing.messages import Answered, TaskKind
 from swaptree._directing.planning_requests import Outlook, PlanningRequest
-from swaptree._directing.progress import Progress, out_of_reach
+from swaptree._directing.progress import out_of_reach
 from swaptree._directing.state import DirectorState
-from swaptree._directing.world import describe
-from swaptree._model.records import Demand
+from swaptree._directing.tasks import PlanningTasks
 from swaptree._model.tree import Tree
-from swaptree._planning.planner import Planner
 
-_SETUP_S = 0.3  # From a demand's last pair until the next trees run, apart from planning.
-_RETRY_S = (1.0, 30.0)  # After a plan that failed: the first wait, and the longest.
+# A plugin that has failed will probably fail again on the same state. The wait before the next try
+# doubles from the first value to the second, so that it neither spins nor is given up on.
+_FIRST_RETRY_S = 1.0
+_LONGEST_RETRY_S = 30.0
 
 
-class _Open(NamedTuple):
-    """A question under way, and how things stood when it was asked."""
+class _Backoff:
+    """The wait after planning has failed. Any further change ends it at once."""
 
-    brief: PlanningRequest
-    heard: int
-    risks: int
-    installs: int
-    reasons: Sequence[str] = ()
-    about: Asked | Demand | None = None
+    def __init__(self, state: DirectorState) -> None:
+        self._state = state
+        self._next_wait_s = _FIRST_RETRY_S
+        # The version of the state at the last failure, and the real time at which its wait ends.
+        self._failed_at = 0
+        self._until_s = -math.inf
+
+    @property
+    def until_s(self) -> float:
+        """The real time of the next try, or minus infinity if nothing has failed on this state."""
+        if self._state.changed_at > self._failed_at:
+            return -math.inf
+        return self._until_s
+
+    @property
+    def is_over(self) -> bool:
+        return self.until_s <= self._state.now.wall_s
+
+    def note_failure(self) -> None:
+        self._failed_at = self._state.version
+        self._until_s = self._state.now.wall_s + self._next_wait_s
+        self._next_wait_s = min(2 * self._next_wait_s, _LONGEST_RETRY_S)
+
+    def note_success(self) -> None:
+        self._next_wait_s = _FIRST_RETRY_S
 
 
 class ReplanningSchedule:
-    """`heard` counts the changes that call for a plan, and `_risks` those that may undo one."""
+    """Takes the director from a change, through repair and re-plan, back to a settled state."""
 
-    def __init__(self, books: DirectorState, planner: Planner, backend: str) -> None:
-        self._books, self._planner, self._backend = books, planner, backend
-        self._live = books.world.attached is not None
-        self._open: dict[Lane, _Open] = {}
-        self._reasons: list[str] = []
-        self._lost: set[str] = set()  # The demands whose deadlines are out of reach.
-        self.waiting: list[Asked] = []  # Clients' deadlines, the first of which is being decided.
-        self.heard = self.planned = self._risks = 0
-        self._covered = self._tuned = 0  # The changes that the plan knows of, and its tuning.
-        self._explained, self._warned, self._retried = -1, False, False
-        self._retry_s, self._backoff_s = -math.inf, _RETRY_S[0]
-        self.planning_s = 0.0
+    def __init__(self, state: DirectorState, tasks: PlanningTasks) -> None:
+        self._state = state
+        self._tasks = tasks
+        self._backoff = _Backoff(state)
+        # The reasons that the repair or the re-plan under way will list when it is installed.
+        self._reasons: dict[TaskKind, list[str]] = {}
+        # The demands whose deadlines the last re-plan found out of reach, which is said only once.
+        self._out_of_reach: set[str] = set()
+
+        # The version of the state that the last successful task of each kind worked on.
+        self._replanned = 0
+        self._tuned = 0
+        self._explained = -1  # The trees that the director starts with need explaining too.
+        # The value of `_replanned` when the explanation that is under way was asked for.
+        self._being_explained = 0
+        # Changes up to this version are in both the plan and the outlook. Clients wait for that.
+        self._settled = 0
+
+        # What each demand is predicted to get, or why it gets nothing.
         self.outlook: Outlook = {}
+        # The installed trees that have been checked against a sample, by id.
         self.sampled: Mapping[str, Tree] = {}
+        # Warnings about predictions are logged only for the first plan.
+        self._has_warned = False
 
     @property
-    def planner(self) -> Planner:
-        return replace(self._planner, fixed=self._books.world.scenario.trees)
-
-    def because(self, reason: str, risky: bool = False) -> None:
-        self._reasons += [reason] * (reason not in self._reasons)
-        self.heard, self._risks, self._retry_s = self.heard + 1, self._risks + risky, -math.inf
-
-    @property
-    def deciding(self) -> bool:
-        return "admission" in self._open
-
-    @property
-    def _behind(self) -> bool:
-        return self._covered < self.heard and self._open.keys().isdisjoint(("repair", "replan"))
+    def planned_version(self) -> int:
+        """The version up to which all changes are in the plan and in the outlook."""
+        return min(self._settled, self._state.changed_at)
 
     @property
     def due_s(self) -> float:
-        """When it has something to ask, by the wall."""
-        if self._repairable() or (self.waiting and not self.deciding):
+        """The real time at which there is next something to ask for."""
+        if self._repair_is_due():
             return -math.inf
-        retuning = self._retry_s > -math.inf and self._untuned
-        return self._retry_s if self._behind or retuning else math.inf
+        # A first tuning is asked for as soon as the explanation comes, so only a retry has to wait.
+        retuning = self._tuning_is_due() and self._backoff.until_s > -math.inf
+        if self._replan_is_due() or retuning:
+            return self._backoff.until_s
+        return math.inf
 
-    @property
-    def _untuned(self) -> bool:
-        slow = self._live and self._planner.stand_in is not None
-        return slow and self._tuned < self.heard == self.planned and "tune" not in self._open
+    # What is due.
 
-    def _back_off(self) -> None:
-        self._retry_s = self._books.now.wall_s + self._backoff_s
-        self._backoff_s = min(2 * self._backoff_s, _RETRY_S[1])
+    def _is_settled(self) -> bool:
+        return self._settled >= self._state.changed_at
 
-    def _repairable(self) -> bool:
-        """With nothing else running or under way, a re-plan is as quick as a repair."""
-        books = self._books
-        if not self._live or "repair" in self._open or books.hit.isdisjoint(books.progress):
+    def _repair_is_due(self) -> bool:
+        """Return whether a demand has lost a tree, and a repair would serve it sooner."""
+        state = self._state
+        if not state.is_live or self._tasks.is_under_way("repair"):
             return False
+        if state.hit.isdisjoint(state.progress):
+            return False
+        # With no other tree, no plan under way and no deadline, a re-plan is just as quick.
         return (
-            bool(books.installations)
-            or "replan" in self._open
-            or any(p.admitted for p in books.progress.values())
+            bool(state.installations)
+            or self._tasks.is_under_way("replan")
+            or any(each.admitted for each in state.progress.values())
         )
 
-    def ask(self, decidable: Demand | None) -> None:
-        """`decidable` is a scenario's demand whose deadline can be decided now."""
-        books, about = self._books, self.waiting[0] if self.waiting else decidable
-        if self._repairable():
-            hit, books.hit = frozenset(books.hit), set()
-            self._ask(
-                "repair", functools.partial(PlanningRequest.repair, hit=hit), self._taken_reasons()
+    def _replan_is_due(self) -> bool:
+        """Return whether a change is not in the plan yet, and no plan is on its way."""
+        if self._tasks.is_under_way("repair") or self._tasks.is_under_way("replan"):
+            return False
+        return self._state.changed_at > self._replanned
+
+    def _explanation_is_due(self) -> bool:
+        """Return whether the outlook is older than the installed trees or the last re-plan."""
+        if self._tasks.is_under_way("explain"):
+            return False
+        return self._state.installed_at > self._explained or self._replanned > self._settled
+
+    def _tuning_is_due(self) -> bool:
+        """Return whether the stand-in has caught up, and the slow algorithm has not."""
+        if not self._tasks.has_stand_in or self._tasks.is_under_way("tune"):
+            return False
+        return self._is_settled() and self._state.changed_at > self._tuned
+
+    def _advice_is_due(self) -> bool:
+        """Return whether all is settled, and a tree has not been checked against a sample."""
+        if not self._is_settled() or self._tasks.is_under_way("advise"):
+            return False
+        return bool(self._state.installations.keys() - self.sampled.keys())
+
+    # Asking.
+
+    def ask_for_repair(self) -> None:
+        """Start a repair, if one is due."""
+        if self._repair_is_due():
+            hit = frozenset(self._state.hit)
+            self._take_changes("repair")
+            self._tasks.start("repair", functools.partial(PlanningRequest.repair, hit=hit))
+
+    def ask_for_replan(self) -> None:
+        """Start a re-plan, if one is due."""
+        if self._replan_is_due() and self._backoff.is_over:
+            self._take_changes("replan")
+            self._tasks.start("replan", PlanningRequest.replan)
+
+    def ask_for_follow_ups(self) -> None:
+        """Start what follows a plan in the service: explaining, tuning and advising."""
+        if self._explanation_is_due():
+            self._being_explained = self._replanned
+            self._tasks.start("explain", PlanningRequest.explain)
+        elif self._tuning_is_due() and self._backoff.is_over:
+            self._tasks.start("tune", PlanningRequest.tune)
+        if self._advice_is_due():
+            work = functools.partial(
+                PlanningRequest.advise, known=set(self.sampled), already_warned=self._has_warned
             )
-        if about and not self.deciding:
-            demand = about.event.demand if isinstance(about, Asked) else about
-            work = functools.partial(PlanningRequest.refusal, demand=cast(Demand, demand))
-            self._ask("admission", work, about=about)
-        if self._behind and self._retry_s <= books.now.wall_s and (self._live or not self.deciding):
-            books.hit = set()
-            self._ask("replan", PlanningRequest.replan, self._taken_reasons())
-        if self._live:
-            self._ask_later()
+            self._has_warned = True
+            self._tasks.start("advise", work)
 
-    def _ask_later(self) -> None:
-        """For what follows a plan: its reasons, its tuning, and samples of its doubtful figures."""
-        books, idle = self._books, self.planned == self.heard
-        stale = self._explained < books.installs or self.planned < self._covered
-        if stale and "explain" not in self._open:
-            self._ask("explain", PlanningRequest.explain, heard=self._covered)
-        elif self._untuned and self._retry_s <= books.now.wall_s:
-            self._ask("tune", PlanningRequest.tune)
-        if idle and "advise" not in self._open and books.installations.keys() - self.sampled.keys():
-            known = {*self.sampled, *[""] * self._warned}
-            self._warned = True
-            self._ask("advise", functools.partial(PlanningRequest.advise, known=known))
+    def _take_changes(self, kind: TaskKind) -> None:
+        """Make the repair or re-plan that is about to start responsible for the changes so far."""
+        self._reasons[kind] = self._state.reasons
+        self._state.reasons = []
+        self._state.hit = set()
 
-    def _taken_reasons(self) -> list[str]:
-        reasons, self._reasons = self._reasons, []
-        return reasons
+    # Answers.
 
-    def _ask(
-        self,
-        lane: Lane,
-        work: Callable[[PlanningRequest], Any],
-        reasons: Sequence[str] = (),
-        about: Asked | Demand | None = None,
-        heard: int | None = None,
-    ) -> None:
-        books, planner = self._books, self.planner
-        if self._live and lane != "tune":
-            planner = planner.stand_in or planner
-        setup_s = (_SETUP_S + 2 * min(self.planning_s, 1.0)) * books.now.speed
-        progress = list(books.progress.values())
-        brief = PlanningRequest(
-            books.world, planner, self._backend, progress, books.trees, books.now.model_s, setup_s
-        )
-        heard = self.heard if heard is None else heard
-        self._open[lane] = _Open(brief, heard, self._risks, books.installs, reasons, about)
-        books.out.tasks.append(PlanningTask(lane, functools.partial(work, brief)))
-
-    def answered(self, answer: Answered) -> None:
-        asked, books = self._open.pop(answer.kind), self._books
-        if answer.error:
-            books.log(logging.ERROR, "planning failed", step=answer.kind, cause=answer.error)
-        if answer.kind in ("repair", "replan"):
-            self._plan_came(asked, answer)
-        elif answer.kind == "admission":
-            self._decided(
-                asked, f"planning failed: {answer.error}" if answer.error else answer.result
-            )
-        elif answer.kind == "explain":
-            self._explained, self.planned = asked.installs, max(self.planned, asked.heard)
-            self.outlook = answer.result or {}
-        elif answer.kind == "advise":
-            known = {**{t.id: t for t in answer.result or asked.brief.running}, **self.sampled}
-            self.sampled = {
-                name: tree for name, tree in known.items() if name in books.installations
-            }
-        elif answer.error and asked.heard == self.heard:
-            self._back_off()
-        elif (asked.heard, asked.installs) == (self.heard, books.installs):
-            self._tuned, (trees, self.outlook) = asked.heard, answer.result
-            if trees is not None:
-                books.install(trees, [f"{self._planner.entry.name} found a better plan"])
-                self._explained = books.installs
-
-    def _plan_came(self, asked: _Open, answer: Answered) -> None:
-        books, reasons, whole = self._books, list(asked.reasons), answer.kind == "replan"
-        applied = asked.brief.world.scenario is not books.world.scenario
-        if applied or asked.installs != books.installs:  # It is of no use, and is asked again.
-            self._reasons[:0] = [reason for reason in reasons if reason not in self._reasons]
+    def on_plan(self, request: PlanningRequest, answer: Answered) -> None:
+        """Install what is still sound of a repair or a re-plan."""
+        state = self._state
+        reasons = self._reasons.pop(answer.kind)
+        has_new_network = request.world.scenario is not state.world.scenario
+        if has_new_network or state.installed_at > request.version:
+            # The answer is of no use. Its reasons go back, for the re-plan that is still due.
+            state.reasons[:0] = [reason for reason in reasons if reason not in state.reasons]
             return
-        trees, lost = answer.result or (books.trees, None)
-        if whole and answer.error:
-            reasons += [f"planning failed: {answer.error}"] * bool(reasons)
-            self.planned = asked.heard  # No client waits for a plan that may never come.
-            if asked.heard == self.heard:
-                self._back_off()
-        elif whole:
-            reasons += [out_of_reach(name) for name in lost or () if name not in self._lost]
-            self._lost, self._covered, self._backoff_s = set(lost or ()), asked.heard, _RETRY_S[0]
-            self.planning_s = answer.seconds
-        trees = trees if asked.heard == self.heard else self._still_sound(asked, trees)
-        stopping = books.installations.keys() - {tree.id for tree in trees}
-        if not reasons and (stopping or not all(tree.id for tree in trees)):
-            reasons = ["a fresh plan is better" if stopping else "spare capacity was put to use"]
+
+        trees, lost = answer.result or (state.trees, ())
+        if answer.kind == "replan" and answer.error:
+            if reasons:
+                reasons.append(f"planning failed: {answer.error}")
+            self._settled = request.version  # No client should wait for a plan that may never come.
+            if state.changed_at <= request.version:
+                self._backoff.note_failure()
+        elif answer.kind == "replan":
+            reasons += [out_of_reach(name) for name in lost if name not in self._out_of_reach]
+            self._out_of_reach = set(lost)
+            self._replanned = request.version
+            self._tasks.planning_s = answer.seconds
+            self._backoff.note_success()
+
+        if state.changed_at > request.version:
+            trees = self._still_sound(request, trees)
+        reasons = reasons or self._reason_of_its_own(trees)
         if reasons:
-            books.install(trees, reasons)
+            state.install(trees, reasons)
 
-    def _still_sound(self, asked: _Open, trees: Sequence[Tree]) -> list[Tree]:
-        """A late plan, unless some of it is outdated. Then the running trees stay, and it adds."""
-        books, measured = self._books, asked.brief.world.state.situation.measured
-        remeasured = {
-            key for key, _ in measured.items() ^ books.world.state.situation.measured.items()
-        }
+    def _reason_of_its_own(self, trees: Sequence[Tree]) -> list[str]:
+        """Return any reason to install a re-plan whose changes a repair has listed already."""
+        if self._state.installations.keys() - {tree.id for tree in trees}:
+            return ["a fresh plan is better"]
+        if not all(tree.id for tree in trees):
+            return ["spare capacity was put to use"]
+        return []
+
+    def _still_sound(self, request: PlanningRequest, trees: Sequence[Tree]) -> list[Tree]:
+        """Return what can be installed of a plan that was made before the latest changes."""
+        state = self._state
         wanted = [
-            t
-            for t in trees
-            if t.demand in books.progress and (not t.id or t.id in books.installations)
+            tree
+            for tree in trees
+            if tree.demand in state.progress and (not tree.id or tree.id in state.installations)
         ]
-        if asked.risks == self._risks:
+        if state.endangered_at <= request.version:
             return wanted
+        # Some of the plan may be unusable, so no running tree is given up for it.
         new = [tree for tree in wanted if not tree.id]
-        return policy.healthy(books.world.network, books.demands, [*books.trees, *new], remeasured)
+        remeasured = state.world.state.situation.remeasured_since(request.world.state.situation)
+        return policy.healthy(state.world.network, state.demands, [*state.trees, *new], remeasured)
 
-    def _decided(self, asked: _Open, refusal: str | None) -> None:
-        books, about = self._books, asked.about
-        # Room may have come free since a refusal was worked out, so it gets a second try.
-        self._retried = bool(refusal) and asked.heard != self.heard and not self._retried
-        if asked.risks != self._risks or self._retried:  # It is asked again.
+    def on_explanation(self, request: PlanningRequest, answer: Answered) -> None:
+        """Take the new outlook, which lets waiting clients go on."""
+        self._explained = request.version
+        self._settled = max(self._settled, self._being_explained)
+        self.outlook = answer.result or {}
+
+    def on_tuning(self, request: PlanningRequest, answer: Answered) -> None:
+        """Install the slow algorithm's plan, if it is better and nothing has happened meanwhile."""
+        state = self._state
+        if answer.error:
+            if state.changed_at <= request.version:
+                self._backoff.note_failure()
             return
-        if isinstance(about, Asked) and (demand := about.event.demand):
-            self.waiting.remove(about)
-            books.out.replies.append((about.ticket, refusal))
-            if not refusal:
-                books.add(Progress(demand, due_s=books.now.model_s + (demand.deadline_s or 0)))
-                books.out.record.requests.append((about.request, demand.id))
-                self.because(describe(about.event), risky=True)
-        elif isinstance(about, Demand) and (before := books.progress.get(about.id)):
-            due_s = None if refusal else books.now.model_s + (about.deadline_s or 0)
-            books.mark(after := replace(before, due_s=due_s, refusal=refusal))
-            self.because(after.describe(), risky=not refusal)
+        if state.version != request.version:
+            return
+        self._tuned = request.version
+        trees, self.outlook = answer.result
+        if trees is not None:
+            state.install(trees, [f"{request.planner.entry.name} found a better plan"])
+            self._explained = state.version  # The tuning brought its own outlook.
+
+    def on_advice(self, request: PlanningRequest, answer: Answered) -> None:
+        """Keep the sampled trees. After an error they count as sampled, so it does not recur."""
+        checked = {tree.id: tree for tree in answer.result or request.running}
+        checked |= self.sampled
+        installed = self._state.installations
+        self.sampled = {name: tree for name, tree in checked.items() if name in installed}

@@ -7,6 +7,8 @@ Value = TypeVar("Value")
 
 
 class Frozen(Mapping[str, Value]):
+    """A copy of a mapping that cannot be changed."""
+
     def __init__(self, items: Mapping[str, Value]) -> None:
         self._items = dict(items)
 

@@ -1,8 +1,11 @@
-"""Every hardware key, described once: its range, default and owner, and how it improves.
+"""The table of hardware parameters: each one's range, default and owner, and how it improves.
 
-The schema, the names of columns, the table in the docs and the budget all follow from this. A key's
-unit is the end of its name. Improving is by a factor of at least 1, after Avis and others (2023),
-and an infinite factor gives the perfect value.
+The schema of scenarios, the names of columns in files, `swaptree network` and the budget all follow
+from this table. A parameter's unit is the end of its name.
+
+`budget` and `needs` improve a parameter by a factor of at least 1, as Avis and others (2023) do. A
+probability p that nothing goes wrong becomes p^(1/factor). A factor of 1 changes nothing, and an
+infinite factor gives the perfect value.
 """
 
 import math
@@ -13,6 +16,7 @@ from swaptree._model.heralds import MOST_BRIGHT, TRIPS
 
 MAX_MEMORIES = 1_000_000
 
+# Ranges, in the form that pydantic's `Field` takes. The huge upper limits only keep sums finite.
 _SHARE: Mapping[str, float] = {"ge": 0, "le": 1}
 _FIDELITY: Mapping[str, float] = {"ge": 0.25, "le": 1}
 _AMOUNT: Mapping[str, float] = {"ge": 0, "le": 1e15}
@@ -21,41 +25,61 @@ _LIFETIME: Mapping[str, float] = {"ge": 1e-12}
 
 
 def _likelier(chance: float, factor: float) -> float:
+    """Improve the probability of something good."""
     return math.pow(chance, 1 / factor)
 
 
 def _rarer(chance: float, factor: float) -> float:
+    """Improve the probability of an error."""
     return 1 - _likelier(1 - chance, factor)
 
 
 def _longer(time: float, factor: float) -> float:
+    """Improve a lifetime."""
     return time * factor
 
 
 def _slower(rate: float, factor: float) -> float:
+    """Improve a rate of decay or of errors."""
     return rate / factor
 
 
 def _steadier(spread: float, factor: float) -> float:
+    """Improve the standard deviation of a phase, whose square is what dephases a pair."""
     return spread / math.sqrt(factor)
 
 
 def _better_detectors(success: float, factor: float) -> float:
+    """Improve an optical Bell measurement towards the 1/2 that linear optics allows."""
     return max(_likelier(2 * success, factor) / 2, success)
 
 
 def _better_swap(fidelity: float, factor: float) -> float:
+    """Improve the fidelity of a swap, by making its depolarising error rarer."""
     return 1 - 0.75 * _rarer(swap_depolarizing(fidelity), factor)
 
 
 def swap_depolarizing(swap_fidelity: float) -> float:
+    """Return the depolarising probability that leaves a swap of perfect pairs this fidelity."""
     return min(4 * (1 - swap_fidelity) / 3, 1.0)
 
 
 class Key(NamedTuple):
-    """`form_of` names the key whose figure this one gives in another form.
+    """One hardware parameter.
 
-    A `share` may be written in percent, and `ends` is one number or one for each end of a link.
+    Attributes:
+        name: Its name in a scenario, which ends in its unit.
+        owner: Whether each node or each link can have its own value, or the network has one.
+        kind: What its values are. A "share" may be written in percent. "ends" is one number, or
+            one for each end of a link.
+        bounds: Its range, with the names ge, gt, le and lt.
+        default: Its value where a scenario gives none. None means that it is not set.
+        meaning: A description for the schema and for reports.
+        improved: A function of a value and a factor that gives the improved value. It is None for
+            a parameter that `budget` and `needs` leave alone.
+        form_of: The parameter that gives the same quantity in another form, as `t2_s` does for
+            `dephasing_rate_hz`.
+        link_types: The types of link on which it has an effect.
     """
 
     name: str
@@ -151,10 +175,11 @@ _TABLE = (
 KEYS = {key.name: key for key in _TABLE}
 DEFAULTS: dict[str, Any] = {key.name: key.default for key in _TABLE if key.default is not None}
 
-# For a key, the other one that gives the same figure.
+# For a parameter, the other one that gives the same quantity. The table runs both ways.
 OTHER_FORM = {key.name: key.form_of for key in _TABLE if key.form_of}
 OTHER_FORM |= {first: second for second, first in OTHER_FORM.items()}
 
+# What both presets share.
 _LABORATORY = {
     "light_speed_km_s": 200_000.0,
     "attenuation_db_per_km": 0.2,

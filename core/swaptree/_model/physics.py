@@ -1,7 +1,9 @@
-"""What a back end computes, and the closed forms of the same noise.
+"""The interface of a physics back end, and closed forms of the same noise for predictions.
 
-A Bell-diagonal pair is three correlations, XX, YY and ZZ. Swaps multiply them and noise shrinks
-them, XX and YY alike, so the fidelity is (1 + ZZ + 2 XX) / 4.
+A Bell-diagonal pair is described by three correlations, XX, YY and ZZ. A swap multiplies the
+correlations of its two pairs, and memory noise shrinks them. XX and YY always shrink alike, so
+predictions track only ZZ and XX, and the fidelity is (1 + ZZ + 2 XX) / 4. The quantum bit error
+rate (QBER) is (1 - ZZ) / 2 in the Z basis and (1 - XX) / 2 in the X basis.
 """
 
 import math
@@ -13,60 +15,122 @@ State = tuple[float, ...]
 
 
 class Physics(Protocol):
-    """The states of pairs. A state is plain numbers, because it travels between processes.
+    """What a back end computes: the quantum states of pairs.
 
-    The target state is (|00> + |11>) / sqrt(2). No method may keep or draw anything.
+    A state is a tuple of floats in any form that the back end likes. It is plain numbers because
+    it travels between processes. The target state is (|00> + |11>) / sqrt(2). No method may
+    remember anything or draw random numbers, so that a seed fixes a run.
     """
 
     def create(self, fidelity: float) -> State:
-        """A Werner state."""
+        """Make a new pair in a Werner state.
+
+        Args:
+            fidelity: The pair's overlap with the target state, from 0.25 to 1.
+
+        Returns:
+            The state.
+        """
 
     def decay(self, state: State, first: Noise, last: Noise, seconds: float) -> State:
-        """The state after each qubit has spent `seconds` in its memory."""
+        """Let both qubits of a pair wait in their memories.
+
+        Args:
+            state: The pair before the wait.
+            first: The noise of the memory that holds qubit 0.
+            last: The noise of the memory that holds qubit 1.
+            seconds: The length of the wait, in seconds.
+
+        Returns:
+            The pair after the wait.
+        """
 
     def swap(
         self, left: State, right: State, depolarizing: float, draw: float
     ) -> tuple[State, int]:
-        """Measure the two inner qubits. `draw`, in [0, 1), picks the outcome.
+        """Swap two pairs, by a Bell measurement of the two inner qubits.
 
-        Returns the outer pair, not yet corrected, and the two bits as a number from 0 to 3.
+        Args:
+            left: The pair whose qubit 1 is measured.
+            right: The pair whose qubit 0 is measured.
+            depolarizing: The probability that the new pair is maximally mixed.
+            draw: A random number in [0, 1), which picks the measurement's outcome.
+
+        Returns:
+            The pair of the two outer qubits, not yet corrected, and the two measured bits as a
+            number from 0 to 3.
         """
 
     def correct(self, state: State, bits: int, end: int) -> State:
-        """Apply the Pauli that `bits` select to qubit `end`, 0 or 1. For 0 that is none."""
+        """Apply the Pauli correction that a swap's outcome calls for.
+
+        Args:
+            state: The pair that `swap` returned.
+            bits: The outcome that `swap` returned. For 0 no correction is needed.
+            end: The qubit to correct, 0 or 1.
+
+        Returns:
+            The corrected pair.
+        """
 
     def weights(self, state: State) -> tuple[float, float, float, float]:
-        """The overlaps with the target after no error, and after an X, Y or Z on one qubit."""
+        """Project a pair on the four Bell states.
+
+        Args:
+            state: The pair.
+
+        Returns:
+            Its overlaps with the target state, and with the target after an X, a Y and a Z error
+            on one qubit. The first is the fidelity.
+        """
 
 
 class PurifyingPhysics(Physics, Protocol):
-    """A back end that can also run trees with rounds."""
+    """A back end that can also run trees with purification rounds."""
 
     def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
-        """One round of DEJMPS, after each pair has turned maximally mixed with that chance.
+        """Run one round of DEJMPS purification (Deutsch and others, 1996).
 
-        Returns the kept pair as it is if the round succeeds, and the chance that it does.
+        Args:
+            kept: The pair that remains if the round succeeds.
+            spent: The pair that is measured.
+            depolarizing: The probability that each pair turns maximally mixed before the round.
+
+        Returns:
+            The kept pair as it is after a success, and the probability of that success.
         """
 
 
 class DiagonalPhysics(Physics, Protocol):
-    """A back end whose links can also herald other states than Werner's."""
+    """A back end whose links can herald any Bell-diagonal state, and not only Werner states."""
 
     def create_diagonal(self, weights: tuple[float, float, float, float]) -> State:
-        """The mixture of Bell states for which the method `weights` gives these."""
+        """Make a new pair that is a mixture of the four Bell states.
+
+        Args:
+            weights: The probabilities of no error, and of an X, a Y and a Z error.
+
+        Returns:
+            The state, for which the method `weights` gives these four numbers back.
+        """
 
 
 def secret_fraction(bit_error: float, phase_error: float) -> float:
-    """The secret bits in a pair, by BB84 for a long key with one basis favoured.
+    """Return the secret bits in a pair, 1 - h(bit_error) - h(phase_error).
 
-    It is not clipped at 0, so that a search can tell how far a tree is from giving any.
+    The arguments are the QBER in the Z and X bases, and h is the binary entropy. This is BB84 for
+    a long key with one basis favoured. The result is not clipped at 0, so that a search can tell
+    how far a tree is from giving any key.
     """
     chances = (bit_error, 1 - bit_error, phase_error, 1 - phase_error)
     return 1 + sum(p * math.log2(p) for p in chances if p > 0)
 
 
 def decay_rates(noise: Noise) -> tuple[float, float]:
-    """How fast a stored qubit shrinks ZZ and XX. Damping enters as its Pauli average."""
+    """Return the rates, in Hz, at which one stored qubit shrinks its pair's ZZ and XX.
+
+    Amplitude damping enters as its average over Pauli errors.
+    """
     damping_hz = 1 / noise.t1_s
     return (
         noise.depolarizing_rate_hz + damping_hz,
@@ -75,5 +139,5 @@ def decay_rates(noise: Noise) -> tuple[float, float]:
 
 
 def pair_rates(first: Noise, last: Noise) -> list[float]:
-    """How fast a stored pair loses ZZ and XX."""
+    """Return the rates, in Hz, at which a pair in these two memories loses ZZ and XX."""
     return [a + b for a, b in zip(decay_rates(first), decay_rates(last), strict=True)]

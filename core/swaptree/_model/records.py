@@ -7,12 +7,17 @@ from typing import Literal
 from swaptree._model.heralds import Optics, herald
 
 ObjectiveName = Literal["total", "fair", "key", "fair-key"]
-FAIR, KEYED = ("fair", "fair-key"), ("key", "fair-key")
 
 
 @dataclass(frozen=True, slots=True)
 class Noise:
-    """How a qubit decays in a node's memory."""
+    """How a qubit decays in a node's memory.
+
+    Attributes:
+        depolarizing_rate_hz: The rate at which the qubit turns maximally mixed, in Hz.
+        dephasing_rate_hz: The rate at which it loses its phase, in Hz. Alone, that is 1/T2.
+        t1_s: The time constant of amplitude damping, in seconds. It is infinite if there is none.
+    """
 
     depolarizing_rate_hz: float = 0.0
     dephasing_rate_hz: float = 0.0
@@ -21,7 +26,27 @@ class Noise:
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """A node's hardware. `Network` says how much of it is still free."""
+    """A node's hardware. `Network` says how much of it is still free.
+
+    Attributes:
+        name: The node's name, which is unique in its network.
+        attempt_time_s: The least of the node's time that one entanglement attempt takes, in
+            seconds. Its inverse is the attempts a second that all the node's links share.
+        emission_success: The probability that an attempt emits a photon into the fibre.
+        memories: The number of qubits that the node can hold.
+        noise: How a stored qubit decays.
+        swap_depolarizing: The probability that a swap here gives the maximally mixed state.
+        latitude: Its latitude in degrees, or None.
+        longitude: Its longitude in degrees, or None.
+        x_km: Its position eastwards on a plane, in kilometres, or None.
+        y_km: Its position northwards on a plane, in kilometres, or None.
+        double_excitation: The probability that an attempt emits a second photon, which dephases
+            the pair.
+        preparation_s: The time to cool or reset a qubit before each attempt, in seconds.
+        emitters: The number of attempts that can be under way at once, or None for no limit.
+        attempts_to_dephase: The number of attempts after which a qubit that is stored beside them
+            keeps 1/e of its coherence. It is infinite if attempts do no harm.
+    """
 
     name: str
     attempt_time_s: float
@@ -41,11 +66,24 @@ class Node:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """An undirected link. `success` is the chance that one attempt gives a pair.
+    """A fibre between two nodes, over which they make heralded pairs. It has no direction.
 
-    That pair has the fidelity `link_fidelity`, and a Z error is likelier than an X by `phase_bias`.
-    `preparation_s` is the longer of its ends'. Where a planner may choose the bright states,
-    `bright_ratio` is that of b's to a's at which both ends' photons are detected equally often.
+    Attributes:
+        a: The name of one end.
+        b: The name of the other end.
+        length_km: The length of the fibre in kilometres, or None if only its success is known.
+        success: The probability that one attempt heralds a pair.
+        link_fidelity: The fidelity of a heralded pair, with all the link's imperfections.
+        link_type: The scheme: "midpoint", "barrett-kok", "sender-receiver" or "single-click".
+        trips: How often light crosses the link in one attempt.
+        handshake_trips: How often light crosses the link before each run of attempts.
+        phase_bias: A heralded pair's probability of a Z error less that of an X error.
+        midpoint_km: The fibre from `a` to the midpoint station in kilometres, or None if the
+            station is halfway.
+        preparation_s: The longer of the two ends' preparation times, in seconds.
+        bright_ratio: The ratio of `b`'s bright-state population to `a`'s at which both ends'
+            photons are detected equally often. It is None unless a planner may choose them.
+        loss_db: The loss of the whole fibre in dB, or None if it is not known.
     """
 
     a: str
@@ -60,17 +98,31 @@ class Link:
     midpoint_km: float | None = None
     preparation_s: float = 0.0
     bright_ratio: float | None = None
-    _optics: Optics | None = field(default=None, repr=False)  # Kept if the bright states count.
+    # Only a single-click link keeps its optics, to work out other bright states from.
+    _optics: Optics | None = field(default=None, repr=False)
     loss_db: float | None = field(default=None, compare=False)
 
     def with_bright_states(self, at_a: float, at_b: float) -> "Link":
-        """The link as it is with these bright states. Only single-click has any."""
+        """Work out the success and the state of a single-click link at other bright states.
+
+        Args:
+            at_a: The population of the state that emits, at the end `a`. It is at most 0.5.
+            at_b: The same at the end `b`.
+
+        Returns:
+            The link with these bright states. Any other type of link is returned as it is.
+        """
         if self._optics is None:
             return self
         optics = self._optics._replace(bright_states=(at_a, at_b))
-        before, (success, fidelity, phase_bias) = herald(self._optics).success, herald(optics)
-        if before != self.success:  # It has degraded or been measured, by a factor that stays.
-            success = min(success * self.success / before, 1.0) if before else self.success
+        success, fidelity, phase_bias = herald(optics)
+        nominal_success = herald(self._optics).success
+        if nominal_success != self.success:
+            # The link has degraded or has been measured. It stays off by the same factor.
+            if nominal_success:
+                success = min(success * self.success / nominal_success, 1.0)
+            else:
+                success = self.success
         return replace(
             self, success=success, link_fidelity=fidelity, phase_bias=phase_bias, _optics=optics
         )
@@ -78,7 +130,16 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Hardware:
-    """The figures that hold for every swap in a network."""
+    """The parameters that hold throughout a network.
+
+    Attributes:
+        swap_success: The probability that a swap succeeds.
+        swap_time_s: The time that a swap takes, in seconds.
+        classical_latency_s: The time until a swap's outcome is known, in seconds, apart from
+            propagation delay.
+        light_speed_km_s: The speed of light in the fibre, in km/s. With None there is no
+            propagation delay, as in the paper's model.
+    """
 
     swap_success: float
     swap_time_s: float
@@ -87,28 +148,55 @@ class Hardware:
 
     @property
     def delay_s(self) -> float:
-        """The time from a swap until its outcome is known, apart from the travel of light."""
+        """The seconds from a swap's start until its outcome is known, without propagation delay."""
         return self.swap_time_s + self.classical_latency_s
 
     def flight_s(self, link: Link) -> float:
-        """The time that light takes to cross a link. In the paper's model that is none."""
+        """Work out how long light takes to cross a link once.
+
+        Args:
+            link: The link.
+
+        Returns:
+            The time in seconds. It is 0 if the network has no propagation delay.
+        """
         return (link.length_km or 0.0) / (self.light_speed_km_s or math.inf)
 
     def trip_s(self, link: Link) -> float:
-        """From an emission until both ends know whether it worked. The longer arm counts."""
+        """Work out the time from an emission until both ends know whether the attempt worked.
+
+        Args:
+            link: The link. If its midpoint station is off centre, the longer arm counts.
+
+        Returns:
+            The time in seconds.
+        """
         if link.midpoint_km is None:
             return link.trips * self.flight_s(link)
         arm_km = max(link.midpoint_km, (link.length_km or 0.0) - link.midpoint_km)
         return link.trips * 2 * arm_km / (self.light_speed_km_s or math.inf)
 
     def busy_s(self, link: Link) -> float:
-        """The time for which an attempt ties up a memory and an emitter at each end."""
+        """Work out how long one attempt ties up a memory and an emitter at each end.
+
+        Args:
+            link: The link.
+
+        Returns:
+            The link's preparation time plus `trip_s`, in seconds.
+        """
         return link.preparation_s + self.trip_s(link)
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """What no tree may exceed."""
+    """The limits that every tree of a plan must keep.
+
+    Attributes:
+        max_links: The most links in a tree's path.
+        max_age_s: The longest that a qubit may be stored, in seconds. An older pair is discarded.
+        min_rate_hz: The fewest pairs a second for which a tree is worth installing.
+    """
 
     max_links: int
     max_age_s: float
@@ -117,9 +205,19 @@ class Limits:
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """Two nodes that want pairs: without end, or `pairs` of them, perhaps within `deadline_s`.
+    """Two nodes that want entangled pairs.
 
-    With `measure`, they measure their qubits at once, as in key distribution.
+    Attributes:
+        source: The name of one node.
+        destination: The name of the other.
+        min_fidelity: The mean fidelity that each of its trees must reach, or None.
+        max_rate_hz: The most pairs a second that it wants, or None for as many as possible.
+        weight: Its share under a fair objective, relative to the other demands.
+        id: Its name, which is unique in a scenario.
+        pairs: The number of pairs after which it is done, or None if it never ends.
+        deadline_s: The seconds from its admission within which it needs those pairs, or None.
+        measure: Whether both ends measure their qubits at once, as in key distribution. Those
+            qubits then do not decay.
     """
 
     source: str
@@ -135,9 +233,20 @@ class Demand:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Something that happens to the network. `kind` is its key in a scenario.
+    """Something that happens to the network during a run.
 
-    `nodes` holds one node, a link's two ends, or the ends of the demand to remove.
+    Attributes:
+        at_s: The model time at which it happens, in seconds.
+        kind: Its name in a scenario: "add_demand", "remove_demand", "fail_node", "restore_node",
+            "fail_link", "restore_link", "degrade_link" or "set_capacity".
+        nodes: The node that it concerns, the two ends of its link, or the ends of the demand to
+            remove.
+        demand: For "add_demand", the new demand.
+        demand_id: For "remove_demand", the id of the demand.
+        factor: For "degrade_link", the factor on the link's success probability.
+        success: For "degrade_link", the new success probability, in place of a factor.
+        attempt_rate_hz: For "set_capacity", the node's attempts a second, or None to keep them.
+        memories: For "set_capacity", the node's number of memories, or None to keep it.
     """
 
     at_s: float
@@ -152,13 +261,23 @@ class Event:
 
 
 def attempt_load(whole_hz: float, busy_s: float, emitters: int | None) -> float:
-    """How many of a node's `whole_hz` attempts a second one attempt counts for.
+    """Return how much of a node's capacity one attempt takes, in units of its shortest attempt.
 
-    It takes the node's time for 1 / `whole_hz`, or for as long as it has its share of the emitters.
+    That is 1, unless the node runs out of emitters first: an attempt holds one of them for
+    `busy_s`, so the node then makes at most `emitters / busy_s` attempts a second.
+
+    Args:
+        whole_hz: The node's attempts a second with no tree installed.
+        busy_s: The time for which an attempt on the link ties up an emitter.
+        emitters: The node's number of emitters, or None for no limit.
     """
-    return max(whole_hz * busy_s / emitters, 1.0) if emitters else 1.0
+    if not emitters:
+        return 1.0
+    return max(whole_hz * busy_s / emitters, 1.0)
 
 
 def link_key(a: str, b: str) -> tuple[str, str]:
-    """The name of a link, the same from either end."""
-    return (a, b) if a <= b else (b, a)
+    """Return a link's two ends in sorted order, so that it has one key from either end."""
+    if a <= b:
+        return a, b
+    return b, a

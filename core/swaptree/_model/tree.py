@@ -1,4 +1,20 @@
-"""A swapping tree, and the shape that its leaf depths fix."""
+r"""A swapping tree, and the shape that its leaf depths fix.
+
+The leaves of a swapping tree are the links of a path, in order. Each inner vertex is a swap, which
+joins the pairs of its two children into one longer pair. The root's pairs join the path's ends.
+
+The depth of each leaf is enough to fix the shape. On the path A-B-C-D, the depths (2, 2, 1) mean
+that B swaps first and C second:
+
+            A-D              vertex 0, the swap at C
+           /   \
+         A-C    C-D          vertex 1, the swap at B, and vertex 4, a link
+        /   \
+      A-B   B-C              vertices 2 and 3, links
+
+Vertices are numbered in pre-order: a vertex, then its left subtree, then its right subtree. A
+*place* is an index into the path, so link k joins the places k and k + 1.
+"""
 
 import collections
 import functools
@@ -22,9 +38,42 @@ MAX_DEPTH = 60  # Positions in a tree are multiples of 2^-depth, and must fit 64
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tree:
-    """A path, the order of the swaps over it, and what it is predicted to deliver.
+    """A path, the order of the swaps along it, and what it is predicted to deliver.
 
-    Make one with `Network.tree` or `Network.design`. The planner fills in `id` and `demand`.
+    Make one with `Network.tree` or `Network.design`. The planner fills in `id` and `demand`. The
+    fields that have an entry for each vertex are in pre-order: the root, then its left subtree,
+    then its right subtree.
+
+    Attributes:
+        id: The tree's name in its plan, such as "t1".
+        demand: The id of the demand that it serves.
+        source: The first node of the path.
+        destination: The last node of the path.
+        protocol: How it runs: "waiting", "pipelined", "asap", "sequential" or "waitless".
+        path: The names of its nodes, in order.
+        leaf_depths: For each link, the number of swaps that its pair goes through. This fixes the
+            order of the swaps.
+        attempt_rates_hz: For each link, its attempts a second while it is attempting.
+        rate_hz: The predicted pairs a second.
+        fidelity: The predicted mean fidelity of those pairs.
+        age_s: The predicted time for which a qubit is stored, in seconds.
+        buffers: For a pipelined tree, the number of pairs that each vertex below the root can hold.
+        sublinks: For a waitless tree, the number of parallel channels on each link.
+        max_rate_hz: The most pairs a second that the source lets through, or None.
+        lanes: For each link, the number of multiplexed memories that attempt side by side.
+        order: Whether a swap takes the "oldest" or the "newest" pair from a buffer.
+        cutoffs_s: For each vertex below the root, the longest that its pair may wait, in seconds,
+            or None for no cutoff.
+        rounds: For each vertex, its purification rounds. Each is given by the number of pairs
+            that can wait for it.
+        bright_states: For each single-click link, the population of the state that emits: one
+            number, or one for each end in the order of the path. None keeps the link's own.
+        measure: Whether the two ends measure their qubits at once, as its demand says.
+        bit_error: The predicted quantum bit error rate (QBER) in the Z basis.
+        phase_error: The predicted QBER in the X basis.
+        secret_key_rate_hz: The predicted secret bits a second, by BB84 for a long key.
+        sampled_rate_hz: The pairs a second in a short simulation, if that differs from `rate_hz`
+            by more than 10%. Otherwise it is None.
     """
 
     id: str = ""
@@ -51,20 +100,26 @@ class Tree:
     phase_error: float = 0.5
     secret_key_rate_hz: float = 0.0
     sampled_rate_hz: float | None = None
-    _sampled_pairs: int = field(
-        default=0, repr=False, compare=False
-    )  # If a sample gave its figures.
+    # The number of pairs in the sample that gave the predictions, or 0 if a formula gave them.
+    _sampled_pairs: int = field(default=0, repr=False, compare=False)
 
     @property
     def secret_fraction(self) -> float:
-        """The predicted secret bits in a pair. Below 0 it says how far off any key is."""
+        """The predicted secret bits in a pair. A value below 0 says how far off any key is."""
         return secret_fraction(self.bit_error, self.phase_error)
 
 
 class Vertex(NamedTuple):
-    """A vertex that joins path positions `first` and `last`, by a swap at `middle`.
+    """One vertex of a tree's shape. A link has -1 for `middle`, `left` and `right`.
 
-    `parent`, `left` and `right` are pre-order indices; -1 stands for none.
+    Attributes:
+        first: The place of the node at which its pair starts.
+        middle: The place of the node that makes its swap.
+        last: The place of the node at which its pair ends.
+        depth: The number of swaps above it, which is 0 for the root.
+        parent: The number of the vertex that uses its pairs, or -1 for the root.
+        left: The number of the child that reaches from `first` to `middle`.
+        right: The number of the child that reaches from `middle` to `last`.
     """
 
     first: int
@@ -78,17 +133,19 @@ class Vertex(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def vertices(leaf_depths: tuple[int, ...]) -> tuple[Vertex, ...]:
-    """The vertices in pre-order. Raises ValueError if no binary tree has these depths."""
+    """Return the vertices in pre-order. Raises ValueError if no binary tree has these depths."""
     found: dict[int, Vertex] = {}
     wrong = ValueError(f"no binary tree has the leaf depths {list(leaf_depths)}")
 
     def build(index: int, first: int, depth: int, parent: int) -> int:
+        """Add vertex `index` and its subtree, which starts at `first`. Return where it ends."""
         if first >= len(leaf_depths) or not depth <= leaf_depths[first] <= MAX_DEPTH:
             raise wrong
         if leaf_depths[first] == depth:
             found[index] = Vertex(first, -1, first + 1, depth, parent, -1, -1)
             return first + 1
         middle = build(index + 1, first, depth + 1, index)
+        # The left subtree has k = middle - first links, and so 2k - 1 vertices.
         right = index + 2 * (middle - first)
         last = build(right, middle, depth + 1, index)
         found[index] = Vertex(first, middle, last, depth, parent, index + 1, right)
@@ -100,7 +157,7 @@ def vertices(leaf_depths: tuple[int, ...]) -> tuple[Vertex, ...]:
 
 
 def balanced_depths(links: int) -> tuple[int, ...]:
-    """The leaf depths of the balanced tree: each vertex gives its left side the odd link."""
+    """Return the leaf depths of the balanced tree. Each swap gives its left side the odd link."""
     if links <= 1:
         return (0,) * links
     halves = balanced_depths((links + 1) // 2) + balanced_depths(links // 2)
@@ -108,40 +165,46 @@ def balanced_depths(links: int) -> tuple[int, ...]:
 
 
 def mean_fidelity(trees: Sequence[Tree]) -> float | None:
-    """The predicted mean over all their pairs, or None if they give none."""
+    """Return the predicted mean fidelity of all these trees' pairs, or None if they give none."""
     rate_hz = sum(tree.rate_hz for tree in trees)
-    return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz if rate_hz else None
+    if not rate_hz:
+        return None
+    return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz
 
 
 def key_rate_hz(trees: Sequence[Tree]) -> float:
-    """The secret key from all their pairs together, as a run of one demand reckons it."""
-    if not (rate_hz := sum(tree.rate_hz for tree in trees)):
+    """Return the secret bits a second if all these trees' pairs make one key, as a demand's do."""
+    rate_hz = sum(tree.rate_hz for tree in trees)
+    if not rate_hz:
         return 0.0
-    bit = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
-    phase = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
-    return rate_hz * max(secret_fraction(bit, phase), 0.0)
+    bit_error = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
+    phase_error = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
+    return rate_hz * max(secret_fraction(bit_error, phase_error), 0.0)
 
 
 def with_predictions(
     tree: Tree, rate_hz: float, age_s: float, zz: float, xx: float, fidelity: float
 ) -> Tree:
-    """The tree with its predictions. `zz` and `xx` are the mean correlations of its pairs."""
-    bit, phase = (1 - zz) / 2, (1 - xx) / 2
+    """Return the tree with these predictions. `zz` and `xx` are its pairs' mean correlations."""
+    bit_error = (1 - zz) / 2
+    phase_error = (1 - xx) / 2
     return replace(
         tree,
         rate_hz=rate_hz,
         age_s=age_s,
         fidelity=fidelity,
-        bit_error=bit,
-        phase_error=phase,
-        secret_key_rate_hz=rate_hz * max(secret_fraction(bit, phase), 0.0),
+        bit_error=bit_error,
+        phase_error=phase_error,
+        secret_key_rate_hz=rate_hz * max(secret_fraction(bit_error, phase_error), 0.0),
         sampled_rate_hz=None,
     )
 
 
 def at_rate(tree: Tree, rate_hz: float) -> Tree:
-    """The tree with another predicted rate, and the same pairs."""
-    key_hz = tree.secret_key_rate_hz * rate_hz / tree.rate_hz if tree.rate_hz else 0.0
+    """Return the tree with another predicted rate, and with pairs of the same quality."""
+    key_hz = 0.0
+    if tree.rate_hz:
+        key_hz = tree.secret_key_rate_hz * rate_hz / tree.rate_hz
     return replace(tree, rate_hz=rate_hz, secret_key_rate_hz=key_hz)
 
 
@@ -150,29 +213,44 @@ def attempts_by_node(
     loads: Loads,
     together: Callable[[float, float], float] = operator.add,
 ) -> list[float]:
-    """What links take of the attempts of each node of a path, where two of them meet `together`."""
-    before_hz, taken = 0.0, []
-    for rate_hz, (first, last) in zip(attempt_rates_hz, loads, strict=True):
-        taken.append(together(before_hz, rate_hz * first))
-        before_hz = rate_hz * last
-    return [*taken, before_hz]
+    """Return the attempts a second that a path's links take at each of its nodes.
+
+    `together` combines what a node's two links take. They add up, unless they take turns.
+    """
+    taken_hz = []
+    previous_link_hz = 0.0
+    for rate_hz, (first_load, last_load) in zip(attempt_rates_hz, loads, strict=True):
+        taken_hz.append(together(previous_link_hz, rate_hz * first_load))
+        previous_link_hz = rate_hz * last_load
+    return [*taken_hz, previous_link_hz]
 
 
 def as_run(tree: Tree, place: int, link: Link) -> Link:
-    """The link at this place of the tree's path, with the tree's bright states if it has any."""
-    if not tree.bright_states or (bright := tree.bright_states[place]) is None:
+    """Return the link at this place of the path as the tree runs it, with its bright states."""
+    if not tree.bright_states:
         return link
-    ends = bright if isinstance(bright, tuple) else (bright, bright)
-    return link.with_bright_states(*(ends if link.a == tree.path[place] else ends[::-1]))
+    bright = tree.bright_states[place]
+    if bright is None:
+        return link
+    if not isinstance(bright, tuple):
+        return link.with_bright_states(bright, bright)
+    if link.a == tree.path[place]:
+        return link.with_bright_states(*bright)
+    return link.with_bright_states(*reversed(bright))
 
 
 def bare(tree: Tree, leaf_depths: Sequence[int] | None) -> Tree:
-    """A waiting tree of this shape and no attempts, with the path, ends and optics of `tree`."""
-    own = {name: getattr(tree, name) for name in ("demand", "bright_states", "measure")}
-    return replace(outline(tree.path, leaf_depths), **own)
+    """Return an outline of this shape that keeps the path, demand and bright states of `tree`."""
+    return replace(
+        outline(tree.path, leaf_depths),
+        demand=tree.demand,
+        bright_states=tree.bright_states,
+        measure=tree.measure,
+    )
 
 
 def rates_by_demand(trees: Iterable[Tree]) -> dict[str, float]:
+    """Return the predicted pairs a second of each demand. An id with no tree gives 0."""
     rates: dict[str, float] = collections.defaultdict(float)
     for tree in trees:
         rates[tree.demand] += tree.rate_hz
@@ -180,11 +258,17 @@ def rates_by_demand(trees: Iterable[Tree]) -> dict[str, float]:
 
 
 def outline(path: Sequence[str], leaf_depths: Sequence[int] | None) -> Tree:
-    """A tree that has only its path and shape, which is balanced by default."""
+    """Return a waiting tree with only a path and a shape, which is balanced if none is given.
+
+    Raises:
+        InputError: If the depths do not make a tree over this path.
+    """
     if len(path) < 2:
         raise InputError("a tree's path needs at least two nodes")
     links = len(path) - 1
-    depths = balanced_depths(links) if leaf_depths is None else tuple(map(int, leaf_depths))
+    if leaf_depths is None:
+        leaf_depths = balanced_depths(links)
+    depths = tuple(map(int, leaf_depths))
     if len(depths) != links:
         raise InputError(f"a path of {links} links needs {links} leaf depths, not {len(depths)}")
     try:

@@ -10,21 +10,27 @@ from swaptree._network.network import Network
 
 
 def problems(network: Network, tree: Tree) -> str:
-    """Why it cannot run on this network even alone; empty if it can."""
+    """Return why a fixed tree cannot run on this network even alone, or "" if it can."""
     return "; ".join(check.problems(network, check.assessed(network, tree)).values())
 
 
 def fitting(network: Network, demands: Sequence[Demand], fixed: Sequence[Tree]) -> list[Tree]:
-    """Those of these demands that fit, in their order, and held to any `max_rate_hz`."""
-    by_id, trees = {demand.id: demand for demand in demands}, []
+    """Return the fixed trees of these demands that fit, in their order, with their predictions.
+
+    A tree that is faster than its demand's `max_rate_hz` is held to its equal share of that rate.
+    """
+    by_id = {demand.id: demand for demand in demands}
+    trees = []
     for tree in fixed:
-        if tree.demand not in by_id:
+        demand = by_id.get(tree.demand)
+        if demand is None:
             continue
-        tree = check.assessed(network, replace(tree, measure=by_id[tree.demand].measure))
-        if network.allows(tree):
-            if (room_hz := by_id[tree.demand].max_rate_hz) and tree.rate_hz > room_hz:
-                room_hz /= sum(other.demand == tree.demand for other in fixed)
-                tree = check.assessed(network, replace(tree, max_rate_hz=room_hz))
-            trees.append(tree)
-            network = network.after([tree])
+        tree = check.assessed(network, replace(tree, measure=demand.measure))
+        if not network.allows(tree):
+            continue
+        if demand.max_rate_hz and tree.rate_hz > demand.max_rate_hz:
+            sharing = sum(other.demand == demand.id for other in fixed)
+            tree = check.assessed(network, replace(tree, max_rate_hz=demand.max_rate_hz / sharing))
+        trees.append(tree)
+        network = network.after([tree])
     return trees

@@ -1,12 +1,17 @@
-"""Why a demand got nothing, found by planning it alone.
+"""Finds out why a demand got nothing, by planning it alone.
 
-It is planned with every obstacle lifted, and they are then put back one at a time. Those that must
-stay lifted are the reason, so lifting all that it names does serve the demand.
+An *obstacle* is something that the user could change: a limit, the number of memories, the demand's
+`min_fidelity`, or the wish for secret key. The demand is first planned with every obstacle lifted.
+They are then put back one at a time, and each stays back if there is still a tree. Those that must
+stay lifted are the reason. So a user who changes all that the reason names does get a tree.
+
+A reason is a `Note` of one of these kinds: "no_path", "crowded_out", "refused", "no_tree",
+"missed_tree", or "obstacles", whose field `obstacles` names them.
 """
 
 import collections
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,128 +20,203 @@ from swaptree._model.records import Demand
 from swaptree._model.tree import Tree
 from swaptree._network import check
 from swaptree._network.network import Network, along, altered
+from swaptree._notes import Note
 from swaptree._planning.targets import Find, TreeFinder
 
+# These stand for "no limit". A search with buffers takes longer the more memories it has to try.
 _AMPLE_MEMORIES = 128
+_AMPLE_AGE_S = 1e90
+
 _LONG_KM = 30  # Past this a link loses enough light for repeaters to be worth suggesting.
+
+# For each obstacle that is a limit: the words that its reason starts with, and the advice.
 _LIMITS = {
     "memories": ("no memory", "raise its memories"),
     "max_links": ("too many links", "raise that limit"),
     "max_age_s": ("too old", "raise that limit"),
     "min_rate_hz": ("too slow", "lower that limit"),
 }
+_CUTOFFS_MAY_HELP = frozenset(("key", "min_fidelity", "max_age_s"))
 
 
-class Judge(NamedTuple):
-    """`find` is quick. `search(network, demand, keyed)` is for an algorithm that can do more."""
+class Probe(NamedTuple):
+    """The means to find out whether a demand could have a tree on some network.
+
+    Attributes:
+        find: A quick search, which is tried first.
+        search: For an algorithm that can do more than `find`, its own slower search. It takes the
+            network, the demand, and whether the tree must give secret key.
+        for_key: Whether the plan's objective counts secret key.
+    """
 
     find: Find
     search: Callable[[Network, Demand, bool], Tree | None] | None
-    keyed: bool
+    for_key: bool
 
-    def tree(self, network: Network, demand: Demand, keyed: bool) -> Tree | None:
+    def tree(self, network: Network, demand: Demand, for_key: bool) -> Tree | None:
+        """Return a tree that serves the demand, and that gives key if `for_key`, or None."""
         tree = TreeFinder(self.find).tree(network, demand)
-        if tree and (demand.max_rate_hz or math.inf) >= network.limits.min_rate_hz:  # noqa: SIM102
-            if tree.secret_key_rate_hz or not keyed:
-                return tree
-        return self.search(network, demand, keyed) if self.search else None
+        if (
+            tree
+            and not _wants_too_few(network, demand)
+            and (tree.secret_key_rate_hz or not for_key)
+        ):
+            return tree
+        if self.search:
+            return self.search(network, demand, for_key)
+        return None
 
 
-def explain(network: Network, demand: Demand, judge: Judge, crowded: str | None) -> str:
-    """`crowded` is the advice if only other demands keep it out, and None if there are none."""
-    if (path := _fewest_links(network, demand)) is None:
-        return (
+def _wants_too_few(network: Network, demand: Demand) -> bool:
+    return (demand.max_rate_hz or math.inf) < network.limits.min_rate_hz
+
+
+def explain(network: Network, demand: Demand, probe: Probe, advice_if_crowded: str | None) -> Note:
+    """Return why a demand got no tree on this network, and what to change.
+
+    `advice_if_crowded` is for the case that only other demands keep it out. It is None if there are
+    no others.
+    """
+    path = _fewest_links(network, demand)
+    if path is None:
+        return Note(
             f"no path joins {demand.source} and {demand.destination}: "
-            "add or restore a link or a node between them"
+            "add or restore a link or a node between them",
+            "no_path",
         )
     try:
-        if crowded and judge.tree(network, demand, judge.keyed):
-            taken = f"other demands take the attempts or memories that it needs: {crowded}"
-            return f"crowded out: {taken}" if judge.keyed else taken  # As stored plans have it.
-        reason = _obstacles(network, demand, judge, path)
+        if advice_if_crowded and probe.tree(network, demand, probe.for_key):
+            text = f"other demands take the attempts or memories that it needs: {advice_if_crowded}"
+            if probe.for_key:  # Stored plans for pairs have this reason with no heading.
+                text = f"crowded out: {text}"
+            return Note(text, "crowded_out")
+        return _explain_alone(network, demand, probe, path)
     except InputError as refusal:
-        return f"the algorithm gives no tree, and refuses to search further: {refusal}"
-    if not judge.search and ("too noisy:" in reason or "too old:" in reason):
-        reason += "; or try --algorithm tuned, which adds cutoffs and purification"
-    return reason
+        text = f"the algorithm gives no tree, and refuses to search further: {refusal}"
+        return Note(text, "refused")
 
 
-def _lifted(network: Network, demand: Demand, kinds: Collection[str]) -> tuple[Network, Demand]:
-    wider = {"max_links": len(network.nodes), "max_age_s": 1e90, "min_rate_hz": 0.0}
-    limits = replace(network.limits, **{k: value for k, value in wider.items() if k in kinds})  # type: ignore[arg-type]
-    ample = {
-        name: (network.attempt_rate_hz(name), max(network.memories(name), _AMPLE_MEMORIES))
-        for name in (network.nodes if "memories" in kinds else ())
-    }
-    demand = replace(demand, min_fidelity=None) if "min_fidelity" in kinds else demand
-    return altered(network, limits=limits, capacities=ample), demand
+def _lifted(network: Network, demand: Demand, obstacles: Collection[str]) -> tuple[Network, Demand]:
+    """Return the network and the demand as they would be without these obstacles."""
+    limits = network.limits
+    if "max_links" in obstacles:
+        limits = replace(limits, max_links=len(network.nodes))
+    if "max_age_s" in obstacles:
+        limits = replace(limits, max_age_s=_AMPLE_AGE_S)
+    if "min_rate_hz" in obstacles:
+        limits = replace(limits, min_rate_hz=0.0)
+    capacities = {}
+    if "memories" in obstacles:
+        for name in network.nodes:
+            memories = max(network.memories(name), _AMPLE_MEMORIES)
+            capacities[name] = (network.attempt_rate_hz(name), memories)
+    if "min_fidelity" in obstacles:
+        demand = replace(demand, min_fidelity=None)
+    return altered(network, limits=limits, capacities=capacities), demand
 
 
-def _obstacles(network: Network, demand: Demand, judge: Judge, path: list[str]) -> str:
-    kinds = ["key"] * judge.keyed + ["min_fidelity"] * bool(demand.min_fidelity) + [*_LIMITS]
-    if not (tree := judge.tree(*_lifted(network, demand, kinds), False)):
-        advice = _repeaters(network, path) or "; check that no success or capacity on the way is 0"
-        return f"the algorithm finds no tree that makes pairs, even with the limits lifted{advice}"
-    if judge.search:  # It is slow, so it gets one route.
+def _explain_alone(network: Network, demand: Demand, probe: Probe, path: Sequence[str]) -> Note:
+    """Return the reason of a demand that gets no tree even with the network to itself."""
+    lifted = []
+    if probe.for_key:
+        lifted.append("key")
+    if demand.min_fidelity:
+        lifted.append("min_fidelity")
+    lifted += _LIMITS
+    tree = probe.tree(*_lifted(network, demand, lifted), for_key=False)
+    if not tree:
+        advice = _suggest_repeaters(network, path)
+        advice = advice or "; check that no success or capacity on the way is 0"
+        text = f"the algorithm finds no tree that makes pairs, even with the limits lifted{advice}"
+        return Note(text, "no_tree")
+
+    if probe.search:  # That search is slow, so it gets only one route.
         network = along(network, tree.path)
-    for kind in list(kinds):
-        rest = [other for other in kinds if other != kind]
-        if found := judge.tree(*_lifted(network, demand, rest), judge.keyed and "key" not in rest):
-            kinds, tree = rest, found
-    if not kinds:
-        return "the algorithm missed a tree that exists: try another, or raise its effort"
+    for obstacle in list(lifted):
+        others = [other for other in lifted if other != obstacle]
+        for_key = probe.for_key and "key" not in others
+        if found := probe.tree(*_lifted(network, demand, others), for_key):
+            lifted = others
+            tree = found
+    if not lifted:
+        text = "the algorithm missed a tree that exists: try another, or raise its effort"
+        return Note(text, "missed_tree")
+    return _name_obstacles(network, demand, probe, lifted, tree)
+
+
+def _name_obstacles(
+    network: Network, demand: Demand, probe: Probe, obstacles: Sequence[str], tree: Tree
+) -> Note:
+    """Word the obstacles. `tree` is the one that the demand gets with all of them lifted."""
     problems = check.problems(network, tree)
-    causes = [
-        _limit(network, demand, kind, problems.get(kind))
-        if kind in _LIMITS
-        else _noise(*_lifted(network, demand, {*kinds} - {kind}), kind, judge, tree)
-        for kind in kinds
-    ]
-    slow = not check.SLOWNESS.isdisjoint(kinds)
-    return "; and ".join(causes) + (_repeaters(network, list(tree.path)) if slow else "")
+    causes = []
+    for obstacle in obstacles:
+        if obstacle == "key":
+            causes.append(
+                "too noisy: no design gives it a secret key; improve the links or memories"
+            )
+        elif obstacle == "min_fidelity":
+            others = set(obstacles) - {obstacle}
+            causes.append(_word_fidelity(*_lifted(network, demand, others), probe, tree))
+        else:
+            causes.append(_word_limit(network, demand, obstacle, problems.get(obstacle)))
+    text = "; and ".join(causes)
+    if not check.SLOWNESS.isdisjoint(obstacles):
+        text += _suggest_repeaters(network, tree.path)
+    if not probe.search and not _CUTOFFS_MAY_HELP.isdisjoint(obstacles):
+        text += "; or try --algorithm tuned, which adds cutoffs and purification"
+    return Note(text, "obstacles", obstacles=tuple(obstacles))
 
 
-def _limit(network: Network, demand: Demand, kind: str, problem: str | None) -> str:
-    heading, advice = _LIMITS[kind]
-    if kind == "min_rate_hz" and (demand.max_rate_hz or math.inf) < network.limits.min_rate_hz:
+def _word_limit(network: Network, demand: Demand, limit: str, problem: str | None) -> str:
+    """Word a limit as an obstacle. `problem` is how the best tree breaks it, if it does."""
+    heading, advice = _LIMITS[limit]
+    if limit == "min_rate_hz" and _wants_too_few(network, demand):
         problem = f"max_rate_hz is below limits.min_rate_hz, {network.limits.min_rate_hz:g}"
     elif problem:
         problem = f"in the best tree, {problem}"
-    elif kind == "memories":
+    elif limit == "memories":
         problem = "a node on its route has too few"
     else:
-        problem = f"no tree was found within limits.{kind} of {getattr(network.limits, kind):g}"
+        problem = f"no tree was found within limits.{limit} of {getattr(network.limits, limit):g}"
     return f"{heading}: {problem}; {advice}"
 
 
-def _noise(network: Network, demand: Demand, kind: str, judge: Judge, tree: Tree) -> str:
-    if kind == "key":
-        return "too noisy: no design gives it a secret key; improve the links or memories"
-    best = max(each.fidelity for each in (tree, *TreeFinder(judge.find).others(network, demand)))
-    found = f"the best fidelity found is {math.floor(best * 1e4) / 1e4:.4f}"
+def _word_fidelity(network: Network, demand: Demand, probe: Probe, tree: Tree) -> str:
+    """Word `min_fidelity` as an obstacle, with the best fidelity that could be asked for."""
+    if probe.search:
+        found = "no design reaches it"
+    else:
+        trees = [tree, *TreeFinder(probe.find).quiet_trees(network, demand)]
+        best = max(each.fidelity for each in trees)
+        # It is rounded down, so that a user who asks for this fidelity gets a tree.
+        found = f"the best fidelity found is {math.floor(best * 1e4) / 1e4:.4f}"
     return (
-        f"too noisy: {'no design reaches it' if judge.search else found}; "
+        f"too noisy: {found}; "
         f"lower min_fidelity from {demand.min_fidelity:g}, or improve the links or memories"
     )
 
 
 def _fewest_links(network: Network, demand: Demand) -> list[str] | None:
-    previous, queue = {demand.destination: ""}, collections.deque([demand.destination])
-    while queue and demand.source not in previous:
+    """Return a path of the fewest links by breadth-first search, or None if there is none."""
+    towards_destination = {demand.destination: ""}
+    queue = collections.deque([demand.destination])
+    while queue and demand.source not in towards_destination:
         name = queue.popleft()
         for neighbour in network.neighbours(name):
-            if neighbour not in previous:
-                previous[neighbour] = name
+            if neighbour not in towards_destination:
+                towards_destination[neighbour] = name
                 queue.append(neighbour)
-    if demand.source not in previous:
+    if demand.source not in towards_destination:
         return None
     path = [demand.source]
     while path[-1] != demand.destination:
-        path.append(previous[path[-1]])
+        path.append(towards_destination[path[-1]])
     return path
 
 
-def _repeaters(network: Network, path: list[str]) -> str:
+def _suggest_repeaters(network: Network, path: Sequence[str]) -> str:
+    """Return advice to add to a reason. It is empty unless the path has a long link."""
     longest_km = max(link.length_km or 0 for link in network.links_on(path))
     if longest_km <= _LONG_KM:
         return ""

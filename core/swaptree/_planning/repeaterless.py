@@ -1,4 +1,8 @@
-"""The most secret key with no repeater (Pirandola, Laurenza, Ottaviani and Banchi, 2017)."""
+"""The PLOB bound: the most secret key that a lossy channel can carry with no repeater.
+
+For a channel that passes the share T of the light, it is -log2(1 - T) bits for each pulse
+(Pirandola, Laurenza, Ottaviani and Banchi, 2017).
+"""
 
 import heapq
 import math
@@ -8,16 +12,31 @@ from swaptree._network.network import Network
 
 
 def direct_bits(network: Network, demand: Demand) -> float | None:
-    """For a pulse, by the route of least loss. None if no route has a known loss above 0."""
-    queue, best_db = [(0.0, demand.source)], {demand.source: 0.0}
+    """Return the bound on a demand's route of least loss, or None if that is unknown or 0 dB."""
+    loss_db = _least_loss_db(network, demand.source, demand.destination)
+    if loss_db is None:
+        return None
+    transmissivity = 10 ** (-loss_db / 10)
+    if transmissivity >= 1:
+        return None
+    return -math.log1p(-transmissivity) / math.log(2)
+
+
+def _least_loss_db(network: Network, source: str, destination: str) -> float | None:
+    """Run Dijkstra's search over the links whose loss is known."""
+    queue = [(0.0, source)]
+    best_db = {source: 0.0}
     while queue:
         loss_db, name = heapq.heappop(queue)
-        if name == demand.destination:
-            passed = 10 ** (-loss_db / 10)
-            return -math.log1p(-passed) / math.log(2) if passed < 1 else None
-        for other, link in network.neighbours(name).items() if loss_db <= best_db[name] else ():
-            more_db = link.loss_db
-            if more_db is not None and loss_db + more_db < best_db.get(other, math.inf):
-                best_db[other] = loss_db + more_db
-                heapq.heappush(queue, (loss_db + more_db, other))
+        if name == destination:
+            return loss_db
+        if loss_db > best_db[name]:
+            continue
+        for neighbour, link in network.neighbours(name).items():
+            if link.loss_db is None:
+                continue
+            further_db = loss_db + link.loss_db
+            if further_db < best_db.get(neighbour, math.inf):
+                best_db[neighbour] = further_db
+                heapq.heappush(queue, (further_db, neighbour))
     return None

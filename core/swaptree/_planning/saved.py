@@ -1,7 +1,11 @@
-"""Reading a saved plan, and checking it against a scenario."""
+"""Reads a saved plan, and checks it against a scenario.
+
+Only the design of each tree is read. Its predictions are worked out again, so that an old plan
+shows what today's model gives, and so that a plan can be tried on other hardware.
+"""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Required
@@ -25,9 +29,12 @@ from swaptree._scenario.loading import error_prefix
 from swaptree._scenario.scenario import Scenario, checked_demand, free_demand_id
 
 _Count = Annotated[int, *whole(ge=0, le=10**6)]
+_SETTINGS = ("objective", "protocol", "options", "throttled")  # What a plan keeps of its planner.
 
 
 class _TreeSpec(TypedDict, total=False):
+    """The fields of a saved tree that are read. Its predictions are ignored."""
+
     id: Name
     demand: str
     source: Required[Name]
@@ -48,12 +55,15 @@ class _TreeSpec(TypedDict, total=False):
 
 
 def _readable(version: Any) -> Any:
+    """Refuse a plan from a later release, which this one could misread."""
     if str(version) not in map(str, range(1, VERSION + 1)):
         raise ValueError(f"must be from 1 to {VERSION}, the newest that this swaptree reads")
     return version
 
 
 class _PlanSpec(TypedDict, total=False):
+    """The fields of a saved plan that are read."""
+
     version: Required[Annotated[int, BeforeValidator(_readable)]]
     algorithm: str
     objective: ObjectiveName
@@ -65,80 +75,127 @@ class _PlanSpec(TypedDict, total=False):
 
 
 def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scenario) -> Plan:
-    """Read a plan that `to_dict` or `plan --json` gave, and check it against `scenario`.
+    """Read a saved plan, and check it against a scenario.
 
-    Its predictions are worked out again. A scenario with no demands takes those of the trees.
+    The trees' predictions are worked out again, for this scenario's hardware.
+
+    Args:
+        source: The path of a file from `swaptree plan --json`, or what `Plan.to_dict` gave. A saved
+            run will do too, because it holds its plan.
+        scenario: The network that the trees are to run on. If it has no demands, it takes those of
+            the trees.
+
+    Returns:
+        The plan.
+
+    Raises:
+        InputError: If the source is no plan, or one of its trees does not fit the scenario.
+
+    Example:
+        >>> import swaptree
+        >>> scenario = swaptree.load("examples/long-chain.yaml")
+        >>> plan = swaptree.plan(scenario)
+        >>> swaptree.load_plan(plan.to_dict(), scenario).trees == plan.trees
+        True
     """
     check_scenario(scenario)
     with error_prefix("plan" if isinstance(source, Mapping) else os.fspath(source)):
-        document = (
-            source if isinstance(source, Mapping) else parse_document(read_text(Path(source)))
-        )
-        if isinstance(document, Mapping) and "plan" in document:  # A saved run holds its plan.
-            document = document["plan"]
-        if not isinstance(document, Mapping) or "trees" not in document:
-            raise InputError("this is not a plan: save one with `swaptree plan --json`")
-        spec = validated(_PlanSpec, document)
-        demands, trees, left = list(scenario.demands), dict[str, Tree](), scenario.network
-        for index, given in enumerate(spec["trees"]):
-            defaults = {
-                "id": f"t{index + 1}",
-                "leaf_depths": balanced_depths(len(given["path"]) - 1),
-            }
-            where, tree = f"trees[{index}]", check.frozen(Tree(**defaults | given))
-            if tree.id in trees:
-                raise InputError(f"{where}.id: {tree.id!r} is used twice")
-            if fault := check.malformed(left, tree):
-                raise InputError(f"{where}: {fault}")
-            owner = _owner(scenario, demands, tree, where)
-            tree = check.assessed(left, replace(tree, demand=owner.id, measure=owner.measure))
-            if found := check.problems(left, tree):
-                raise InputError(
-                    f"{where} does not fit {scenario.name}: {'; '.join(found.values())}"
-                )
-            trees[tree.id], left = tree, left.after([tree])
+        spec = _read_spec(source)
+        trees, demands = _checked_trees(spec["trees"], scenario)
         scenario = replace(scenario, demands=tuple(demands))
-        name = spec.get("algorithm", "iter-dpa")
-        settings = {key: spec[key] for key in _SETTINGS if key in spec}
-        planner = replanner(scenario, name, **settings)
-        plan = planner.describe(scenario, Solution(list(trees.values())), spec.get("planning_s", 0))
-        if spec.get("objective", "total") != plan.objective:  # One that its algorithm lacks.
-            plan = replace(
-                plan, objective=spec["objective"], version=max(plan.version, spec["version"])
-            )
-        return replace(plan, algorithm=name)
+        algorithm = spec.get("algorithm", "iter-dpa")
+        settings = {name: spec[name] for name in _SETTINGS if name in spec}
+        planner = replanner(scenario, algorithm, **settings)
+        plan = planner.describe(scenario, Solution(trees), spec.get("planning_s", 0))
+        if spec.get("objective", "total") != plan.objective:
+            # The algorithm does not know that objective. The plan keeps it as it was saved.
+            version = max(plan.version, spec["version"])
+            plan = replace(plan, objective=spec["objective"], version=version)
+        return replace(plan, algorithm=algorithm)
+
+
+def _read_spec(source: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
+    """Return the validated fields of a saved plan."""
+    document: Any = source
+    if not isinstance(source, Mapping):
+        document = parse_document(read_text(Path(source)))
+    if isinstance(document, Mapping) and "plan" in document:  # A saved run holds its plan.
+        document = document["plan"]
+    if not isinstance(document, Mapping) or "trees" not in document:
+        raise InputError("this is not a plan: save one with `swaptree plan --json`")
+    return validated(_PlanSpec, document)
+
+
+def _checked_trees(specs: Sequence[Any], scenario: Scenario) -> tuple[list[Tree], list[Demand]]:
+    """Install the saved trees one after another. Return them, and the demands that they serve."""
+    demands = list(scenario.demands)
+    trees: dict[str, Tree] = {}
+    left = scenario.network
+    for index, given in enumerate(specs):
+        where = f"trees[{index}]"
+        defaults = {"id": f"t{index + 1}", "leaf_depths": balanced_depths(len(given["path"]) - 1)}
+        tree = check.frozen(Tree(**defaults | given))
+        if tree.id in trees:
+            raise InputError(f"{where}.id: {tree.id!r} is used twice")
+        if fault := check.malformed(left, tree):
+            raise InputError(f"{where}: {fault}")
+        demand = _demand_of(tree, demands)
+        if demand is None:
+            demand = _new_demand(scenario, demands, tree, where)
+            demands.append(demand)
+        tree = check.assessed(left, replace(tree, demand=demand.id, measure=demand.measure))
+        if found := check.problems(left, tree):
+            raise InputError(f"{where} does not fit {scenario.name}: {'; '.join(found.values())}")
+        trees[tree.id] = tree
+        left = left.after([tree])
+    return list(trees.values()), demands
 
 
 def plan_on(scenario: Scenario, plan: object) -> Plan:
-    """A plan that a caller gave, checked against `scenario` if it was made for another."""
+    """Return a plan that a caller gave, checked against `scenario` if it was made for another."""
     if not isinstance(plan, Plan):
         raise InputError(f"plan: expected a Plan, as from load_plan, not a {type(plan).__name__}")
-    return plan if plan.scenario is scenario else load_plan(plan.to_dict(), scenario)
-
-
-_SETTINGS = ("objective", "protocol", "options", "throttled")
+    if plan.scenario is scenario:
+        return plan
+    return load_plan(plan.to_dict(), scenario)
 
 
 def replanner(scenario: Scenario, algorithm: str, **settings: Any) -> Planner:
-    """The planner that made a plan, or the default where its algorithm is not installed."""
+    """Return the planner that made a plan, or the default if its algorithm is not installed."""
     if algorithm not in registry().entries["algorithm"]:
-        algorithm, settings["options"] = "iter-dpa", None
+        algorithm = "iter-dpa"
+        settings["options"] = None
     return planner_for(scenario, algorithm, **settings)
 
 
 def planner_of(plan: Plan) -> Planner:
-    return replanner(plan.scenario, plan.algorithm, **{k: getattr(plan, k) for k in _SETTINGS})
+    """Return the planner with which a run of this plan re-plans."""
+    settings = {name: getattr(plan, name) for name in _SETTINGS}
+    return replanner(plan.scenario, plan.algorithm, **settings)
 
 
-def _owner(scenario: Scenario, demands: list[Demand], tree: Tree, where: str) -> Demand:
-    same = [d for d in demands if {d.source, d.destination} == {tree.source, tree.destination}]
-    if same:
-        return next((demand for demand in same if demand.id == tree.demand), same[0])
+def _demand_of(tree: Tree, demands: Sequence[Demand]) -> Demand | None:
+    """Return the demand between a tree's ends. Of several, the one with the tree's id wins."""
+    ends = {tree.source, tree.destination}
+    matching = [demand for demand in demands if {demand.source, demand.destination} == ends]
+    for demand in matching:
+        if demand.id == tree.demand:
+            return demand
+    return next(iter(matching), None)
+
+
+def _new_demand(scenario: Scenario, demands: Sequence[Demand], tree: Tree, where: str) -> Demand:
+    """Make a demand for a tree, which is allowed only if the scenario has none of its own."""
     if scenario.demands:
         raise InputError(
             f"{where}: {scenario.name} has no demand from {tree.source!r} to {tree.destination!r}"
         )
-    taken = {d.id for d in (*demands, *(event.demand for event in scenario.events)) if d}
-    ends = {"source": tree.source, "destination": tree.destination, "id": free_demand_id(taken)}
-    demands.append(checked_demand(scenario.network, ends | {"measure": tree.measure}, where))
-    return demands[-1]
+    taken = {demand.id for demand in demands}
+    taken |= {event.demand.id for event in scenario.events if event.demand}
+    fields = {
+        "source": tree.source,
+        "destination": tree.destination,
+        "id": free_demand_id(taken),
+        "measure": tree.measure,
+    }
+    return checked_demand(scenario.network, fields, where)

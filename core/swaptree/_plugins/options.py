@@ -9,7 +9,10 @@ from swaptree._plugins.hooks import Algorithm, Option
 
 
 def checked_options(algorithm: Algorithm, given: Mapping[str, object]) -> dict[str, Any]:
-    """Every option's value. Text, as from a command line, is read as the option's type."""
+    """Return the value of every option, from those that were given and the defaults.
+
+    Text, as from a command line, is converted to the option's type.
+    """
     declared = {option.name: option for option in algorithm.options}
     values = {name: option.default for name, option in declared.items()}
     for name, value in given.items():
@@ -24,6 +27,7 @@ def checked_options(algorithm: Algorithm, given: Mapping[str, object]) -> dict[s
 
 
 def _value(option: Option, given: object) -> bool | int | float | str:
+    """Return `given` in the option's type. Raises ValueError with what it must be instead."""
     text = str(given)
     if isinstance(option.default, bool):
         if text.lower() not in ("true", "false"):
@@ -31,17 +35,24 @@ def _value(option: Option, given: object) -> bool | int | float | str:
         return text.lower() == "true"
     value: int | float | str = text
     if not isinstance(option.default, str):
-        whole = isinstance(option.default, int)
-        try:
-            value = int(text) if whole else float(text)
-        except ValueError:
-            raise ValueError("must be a whole number" if whole else "must be a number") from None
-        if not whole and not math.isfinite(value):
-            raise ValueError("must be finite")
+        value = _number(text, whole=isinstance(option.default, int))
         if option.minimum is not None and value < option.minimum:
             raise ValueError(f"must be at least {option.minimum:g}")
         if option.maximum is not None and value > option.maximum:
             raise ValueError(f"must be at most {option.maximum:g}")
     if option.choices and value not in option.choices:
         raise ValueError(f"must be one of {', '.join(map(str, option.choices))}")
+    return value
+
+
+def _number(text: str, whole: bool) -> int | float:
+    """Read a finite number, or a whole one."""
+    try:
+        if whole:
+            return int(text)
+        value = float(text)
+    except ValueError:
+        raise ValueError("must be a whole number" if whole else "must be a number") from None
+    if not math.isfinite(value):
+        raise ValueError("must be finite")
     return value

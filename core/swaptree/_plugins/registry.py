@@ -1,4 +1,8 @@
-"""Finding the installed plugins, so that one that is broken harms no other."""
+"""Finds the installed plugins, and keeps one that is broken from harming the others.
+
+Each plugin is loaded with a pluggy manager of its own, so that a failure can be put down to it.
+Later calls into a plugin's code are wrapped in `blamed`, which names the plugin in any error.
+"""
 
 import contextlib
 import functools
@@ -20,6 +24,7 @@ from swaptree._model.tree import Tree
 from swaptree._plugins import hooks
 from swaptree._plugins.hooks import Algorithm, Backend, Reader
 
+# For each kind of item, the hook that returns such items and their class.
 _HOOKS = {
     "algorithm": ("swaptree_algorithms", Algorithm),
     "backend": ("swaptree_backends", Backend),
@@ -29,7 +34,14 @@ _HOOKS = {
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One name that a plugin provides. `iterated` marks the ITER form of an algorithm."""
+    """One name that a plugin provides.
+
+    Attributes:
+        name: The name that users choose it by.
+        plugin: The plugin and its package, as error messages name them.
+        item: The `Algorithm`, `Backend` or `Reader`.
+        iterated: Whether this name is the ITER form of its algorithm.
+    """
 
     name: str
     plugin: str
@@ -39,16 +51,25 @@ class Entry:
 
 @dataclass(slots=True)
 class Registry:
+    """All that the plugins provide.
+
+    Attributes:
+        entries: The entries by their kind, and then by their name.
+        failures: Each plugin that has a fault, with what went wrong.
+    """
+
     entries: dict[str, dict[str, Entry]] = field(default_factory=lambda: {k: {} for k in _HOOKS})
-    failures: list[tuple[str, str]] = field(default_factory=list)  # (plugin, what went wrong)
+    failures: list[tuple[str, str]] = field(default_factory=list)
 
     def get(self, kind: str, name: str) -> Entry:
+        """Return an entry. An unknown name may be a broken plugin's, so the error lists those."""
         if name in self.entries[kind]:
             return self.entries[kind][name]
         broken = "".join(f" Plugin {plugin} {error}." for plugin, error in self.failures)
         raise InputError(unknown(kind, name, self.entries[kind]) + broken)
 
     def add(self, kind: str, plugin: str, item: Any) -> None:
+        """Add an item under each of its names, unless an earlier plugin has taken the name."""
         for entry in entries_for(plugin, item):
             if owner := self.entries[kind].get(entry.name):
                 problem = f"takes the {kind} name {entry.name!r}, which {owner.plugin} already has"
@@ -58,7 +79,7 @@ class Registry:
 
 
 def entries_for(plugin: str, item: Any) -> list[Entry]:
-    """The names that one item gives: a single-tree algorithm also has an ITER form."""
+    """Return the entries for one item. An algorithm that finds one tree also has an ITER form."""
     entries = [Entry(item.name, plugin, item)]
     if isinstance(item, Algorithm) and item.solve is None:
         if item.find is None:
@@ -69,27 +90,41 @@ def entries_for(plugin: str, item: Any) -> list[Entry]:
 
 @functools.cache
 def registry() -> Registry:
-    def owner(point: importlib.metadata.EntryPoint) -> str:
-        return point.dist.name if point.dist else "?"
-
+    """Load all installed plugins, once for each process."""
     found = Registry()
     points = importlib.metadata.entry_points(group="swaptree")
-    # The built-ins come first, so that no plugin can take one of their names.
-    for point in sorted(points, key=lambda p: (owner(p) != "swaptree", owner(p), p.name)):
-        plugin = f"{point.name!r} ({owner(point)})"
+    for point in sorted(points, key=_loading_order):
+        plugin = f"{point.name!r} ({_package_of(point)})"
         try:
-            manager = pluggy.PluginManager("swaptree")
-            manager.add_hookspecs(hooks)
-            manager.register(point.load())
-            manager.check_pending()
-            for kind, (hook, expected) in _HOOKS.items():
-                for item in (item for items in getattr(manager.hook, hook)() for item in items):
-                    if not isinstance(item, expected):
-                        raise TypeError(f"{hook} must return {expected.__name__} objects")
-                    found.add(kind, plugin, item)
+            for kind, item in _items_of(point.load()):
+                found.add(kind, plugin, item)
         except (Exception, SystemExit) as error:
             found.failures.append((plugin, f"failed to load: {type(error).__name__}: {error}"))
     return found
+
+
+def _package_of(point: importlib.metadata.EntryPoint) -> str:
+    return point.dist.name if point.dist else "?"
+
+
+def _loading_order(point: importlib.metadata.EntryPoint) -> tuple[bool, str, str]:
+    """Put the built-in plugins first, so that no other can take one of their names."""
+    package = _package_of(point)
+    return package != "swaptree", package, point.name
+
+
+def _items_of(module: object) -> Iterator[tuple[str, Any]]:
+    """Call the hooks of one plugin, and yield each item with its kind."""
+    manager = pluggy.PluginManager("swaptree")
+    manager.add_hookspecs(hooks)
+    manager.register(module)
+    manager.check_pending()
+    for kind, (hook, expected) in _HOOKS.items():
+        for items in getattr(manager.hook, hook)():
+            for item in items:
+                if not isinstance(item, expected):
+                    raise TypeError(f"{hook} must return {expected.__name__} objects")
+                yield kind, item
 
 
 @contextlib.contextmanager
@@ -110,7 +145,7 @@ def blamed(kind: str, entry: Entry) -> Iterator[None]:
 
 
 def missing(backend: Backend) -> str | None:
-    """Why a back end cannot be used here, or None."""
+    """Return why a back end cannot be used on this machine, or None if it can."""
     for module in backend.requires:
         if importlib.util.find_spec(module) is None:
             return f"{module} is not installed. {backend.how_to_get}".strip()
@@ -118,6 +153,7 @@ def missing(backend: Backend) -> str | None:
 
 
 def backend_entry(name: str) -> Entry:
+    """Return a back end's entry. Raises InputError if it is unknown or unavailable."""
     entry = registry().get("backend", name)
     if reason := missing(entry.item):
         raise InputError(f"the back end {name!r} is unavailable: {reason}")
@@ -125,6 +161,7 @@ def backend_entry(name: str) -> Entry:
 
 
 def load_physics(name: str) -> Physics:
+    """Load a back end, with each of its methods wrapped so that an error names the plugin."""
     entry = backend_entry(name)
     with blamed("back end", entry):
         physics = cast(Backend, entry.item).load()
@@ -132,7 +169,8 @@ def load_physics(name: str) -> Physics:
         calls += tuple(call for call in ("purify", "create_diagonal") if hasattr(physics, call))
         guarded = {call: _guarded(entry, getattr(physics, call)) for call in calls}
     physics = cast(Physics, types.SimpleNamespace(**guarded))
-    try:  # One try of each method, which is cheaper than checking every call.
+    # Each method is tried once here, which is cheaper than checking what every call returns.
+    try:
         state = physics.decay(physics.create(0.9), Noise(), Noise(), 1.0)
         state, bits = physics.swap(state, state, 0.0, 0.5)
         _, _, _, _ = map(float, physics.weights(physics.correct(state, bits, 0)))
@@ -146,7 +184,7 @@ def load_physics(name: str) -> Physics:
 
 
 def check_rounds(backend: str, trees: Iterable[Tree]) -> None:
-    """Refuse a tree with rounds on a back end that was written before there were any."""
+    """Refuse a tree with purification rounds on a back end that cannot purify."""
     purified = next((tree for tree in trees if any(tree.rounds or ())), None)
     if purified and not hasattr(load_physics(backend), "purify"):
         raise InputError(
@@ -156,6 +194,8 @@ def check_rounds(backend: str, trees: Iterable[Tree]) -> None:
 
 
 def _guarded(entry: Entry, method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a back end's method, so that whatever it raises names the plugin."""
+
     def call(*arguments: Any) -> Any:
         try:
             return method(*arguments)

@@ -85,7 +85,7 @@ class Conductor:
             if (
                 name in self.view.progress
                 and each.admitted
-                and each.promise(self.time_s).within_s <= 0
+                and each.reservation(self.time_s).within_s <= 0
             ):
                 self.finite[name] = replace(each, overdue=True)
         self.counts |= self._engine.counts(self.time_s)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from swaptree._model.records import FAIR, KEYED
+from swaptree._model.objectives import Objective
 from swaptree._model.showing import Shown, Table, attributes
 from swaptree._planning.plans import Plan, plain
 from swaptree._scenario.scenario import Scenario
@@ -107,5 +107,5 @@ def verdict(answer: Needs) -> str:
 
 
 def unit_of(answer: Placement) -> str:
-    what = "secret bits" if answer.objective in KEYED else "pairs"
-    return f"{what} a second {'for the slowest demand' if answer.objective in FAIR else 'in all'}"
+    what = "secret bits" if Objective(answer.objective).counts_key else "pairs"
+    return f"{what} a second {'for the slowest demand' if Objective(answer.objective).is_fair else 'in all'}"

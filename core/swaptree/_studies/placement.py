@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from swaptree._errors import InputError, unknown
-from swaptree._model.records import FAIR, KEYED, Demand, ObjectiveName
+from swaptree._model.objectives import Objective
+from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Tree
-from swaptree._planning.fairness import lowest_level, worths
 from swaptree._planning.planner import check_scenario, planner_for
 from swaptree._progress import report_progress
 from swaptree._reading.size_limits import check_limit
@@ -148,10 +148,12 @@ class _Search:
 
     def _judged(self, sites: Sites, trees: Sequence[Tree]) -> _Tuned:
         objective = self._tuner.planner.objective
-        got = worths(trees, objective in KEYED)
+        got = Objective(objective).values(trees)
         served, value = sum(map(bool, got.values())), sum(got.values(), 0.0)
-        if objective not in FAIR:
+        if not Objective(objective).is_fair:
             return _Tuned((value, 0, 0), sites, trees)
-        level = lowest_level(self._demands, trees, objective in KEYED)
-        level = level if level < math.inf else min(got[d.id] / d.weight for d in self._demands)
+        level = Objective(objective).lowest_level(self._demands, trees)
+        level = (
+            level if level < math.inf else min(got.get(d.id, 0.0) / d.weight for d in self._demands)
+        )
         return _Tuned((level * (served == len(self._demands)), served, value), sites, trees)

@@ -12,8 +12,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from swaptree._model.objectives import Objective
 from swaptree._model.physics import secret_fraction
-from swaptree._model.records import FAIR, KEYED, Demand, Limits, Link
+from swaptree._model.records import Demand, Limits, Link
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network, altered
 from swaptree._planning.targets import Find
@@ -110,7 +111,7 @@ class Ranking:
                 if not tree or len(tree.path) in (2, len(network.nodes)):
                     break
                 left = altered(network, capacities=dict.fromkeys(tree.path[1:-1], (0.0, 0)))
-        got, fair = dict.fromkeys(self._demands, _NOTHING), self._objective in FAIR
+        got, fair = dict.fromkeys(self._demands, _NOTHING), Objective(self._objective).is_fair
         firsts = {demand: path for _, demand, path in reversed(offers)}
         users, taken = collections.Counter(n for path in firsts.values() for n in path), set[str]()
         for worth, demand, path in sorted(offers, key=lambda offer: -offer[0]):
@@ -137,7 +138,7 @@ class Ranking:
         kept = (1 - 2 * tree.bit_error, 1 - 2 * tree.phase_error)
         losses = [abs(new / (old or 1e-99)) - 1 for new, old in zip(fresh, kept, strict=True)]
         keyed, oldest = (
-            self._objective in KEYED,
+            Objective(self._objective).counts_key,
             min(self._limits.max_age_s / (tree.age_s or 1e-99), 1),
         )
         for step in _SHORTENINGS if keyed or demand.min_fidelity else [1.0]:

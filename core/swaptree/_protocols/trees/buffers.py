@@ -10,7 +10,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from swaptree._model.records import FAIR, Demand, ObjectiveName
+from swaptree._model.objectives import Objective
+from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Tree, at_rate, rates_by_demand, vertices
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.residual import ResidualNetwork
@@ -158,7 +159,9 @@ def pipelined(
         idle = replace(lead, attempt_rates_hz=(0.0,) * len(summed))  # Holds the others' memories.
         left = freed.after([faster, *[idle] * (len(group) - 1)])
         faster = replace(faster, rate_hz=len(group) * _paper_rate_hz(network, faster, len(group)))
-        worth = by_id[lead.demand].weight / rates[lead.demand] if objective in FAIR else 1.0
+        worth = (
+            by_id[lead.demand].weight / rates[lead.demand] if Objective(objective).is_fair else 1.0
+        )
         candidates[index] = _Candidate(network, faster, worth, len(group))
     _share_memories(candidates, {name: left.memories(name) for name in left.nodes})
     chosen: list[Tree | None] = list(trees)
