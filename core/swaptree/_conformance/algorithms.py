@@ -1,4 +1,9 @@
-"""Trying an algorithm on small networks that are awkward in different ways."""
+"""Tries an algorithm on small random networks that are awkward in different ways.
+
+The planner already checks each tree that an algorithm returns. So most of the test is to give the
+algorithm many chances to return a bad one: nodes with no memories, links that are too long, limits
+that bind, and demands with no path.
+"""
 
 import itertools
 import json
@@ -9,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from swaptree._errors import SwaptreeError
+from swaptree._notes import kind_of
 from swaptree._planning.planner import plan, planner_for
 from swaptree._planning.plans import Plan
 from swaptree._plugins.hooks import Algorithm
@@ -17,6 +23,7 @@ from swaptree._running.simulation import simulate
 from swaptree._scenario.loading import load_quietly
 
 _LIGHT = {"light_speed_km_s": 200_000}
+# Two equal demands that have to share the nodes A and R.
 _FORK: dict[str, Any] = {
     "hardware": _LIGHT,
     "links": [{"a": "R", "b": name, "length_km": 10} for name in "ABC"],
@@ -25,6 +32,7 @@ _FORK: dict[str, Any] = {
 
 
 def _case(rng: random.Random) -> dict[str, Any]:
+    """Return a random scenario of up to eight nodes, which need not be connected."""
     names = [f"n{index}" for index in range(rng.randint(2, 8))]
     pairs = list(itertools.combinations(names, 2))
     links = rng.sample(pairs, rng.randint(1, min(len(pairs), 2 * len(names))))
@@ -48,22 +56,31 @@ def _case(rng: random.Random) -> dict[str, Any]:
 
 
 def _with_targets(rng: random.Random, document: dict[str, Any]) -> dict[str, Any]:
-    demands = [
-        demand
-        | rng.choice(
-            [{"min_fidelity": 0.98}, {"max_rate_hz": 3}, {"max_rate_hz": 3, "min_fidelity": 0.97}]
-        )
-        for demand in document["demands"]
-    ]
+    """Return the scenario with propagation delay, and with a fidelity or a rate for each demand."""
+    targets = [{"min_fidelity": 0.98}, {"max_rate_hz": 3}, {"max_rate_hz": 3, "min_fidelity": 0.97}]
+    demands = [demand | rng.choice(targets) for demand in document["demands"]]
     return document | {"demands": demands, "hardware": document["hardware"] | _LIGHT}
 
 
 def check_algorithm(algorithm: str | Algorithm, *, cases: int = 40, seed: int = 0) -> None:
-    """Check an installed algorithm by its name, or an `Algorithm` that is not installed.
+    """Check that an algorithm keeps the rules, as a plugin's own tests should.
 
-    It must serve two neighbours, and on random networks with tight limits it must not raise, must
-    return only feasible trees, and must give the same plan twice. Its trees are also run. Under
-    light and `fair`, it must keep `min_fidelity` and `max_rate_hz`, and its ITER form must share.
+    It must serve two neighbours. On random networks with tight limits, it must not raise, must
+    return only trees that fit and run, and must give the same plan twice. With propagation delay
+    and the objective "fair", it must keep `min_fidelity` and `max_rate_hz`, and its ITER form must
+    share a node between two equal demands.
+
+    Args:
+        algorithm: The name of an installed algorithm, or an `Algorithm` that is not installed.
+        cases: The number of random networks.
+        seed: The seed from which they are drawn.
+
+    Raises:
+        AssertionError: If a check fails. The message has the scenario that shows it.
+
+    Example:
+        >>> from swaptree.testing import check_algorithm
+        >>> check_algorithm("shortest-path", cases=4)
     """
     rng = random.Random(seed)
     documents = [_case(rng) for _ in range(cases)]
@@ -84,10 +101,11 @@ def _check_easy(algorithm: str | Algorithm, document: dict[str, Any]) -> None:
 
 
 def _checked_plan(algorithm: str | Algorithm, document: dict[str, Any]) -> Plan:
+    """Plan a scenario twice, run the plan briefly, and return it."""
     scenario = load_quietly(document)
     first = plan(scenario, algorithm)
     for demand in first.demands:
-        if (demand.reason or "").startswith(f"algorithm {first.algorithm!r} of plugin"):
+        if kind_of(demand.reason) == "plugin_error":
             raise AssertionError(demand.reason)
     if plan(load_quietly(document), algorithm).trees != first.trees:
         raise AssertionError("it gives two different plans for the same input")
@@ -96,7 +114,7 @@ def _checked_plan(algorithm: str | Algorithm, document: dict[str, Any]) -> Plan:
 
 
 def _fair_plan(algorithm: str | Algorithm, document: dict[str, Any]) -> Plan:
-    """That of its ITER form, if it has one."""
+    """Return the algorithm's plan for the objective "fair", by its ITER form if it has one."""
     scenario = load_quietly(document)
     planner = planner_for(scenario, algorithm, "fair")
     entry = entries_for(planner.entry.plugin, planner.entry.item)[-1]
@@ -104,6 +122,7 @@ def _fair_plan(algorithm: str | Algorithm, document: dict[str, Any]) -> Plan:
 
 
 def _check_targets(algorithm: str | Algorithm, document: dict[str, Any]) -> None:
+    """Check that every demand's `min_fidelity` and `max_rate_hz` hold."""
     for demand in _fair_plan(algorithm, document).demands:
         if (demand.fidelity or 1) < (demand.min_fidelity or 0) - 1e-6:
             raise AssertionError(
@@ -114,11 +133,12 @@ def _check_targets(algorithm: str | Algorithm, document: dict[str, Any]) -> None
 
 
 def _check_sharing(algorithm: str | Algorithm, document: dict[str, Any]) -> None:
-    """Unless one tree takes over half of the memories, two equal demands get about the same."""
+    """Check that two equal demands get about the same, unless one tree takes most memories."""
     scenario = load_quietly(document)
     if planner_for(scenario, algorithm).entry.item.solve:
         return
-    fair, network = _fair_plan(algorithm, document), scenario.network
+    fair = _fair_plan(algorithm, document)
+    network = scenario.network
     left = network.after(fair.trees[:1])
     roomy = all(2 * left.memories(name) >= network.memories(name) for name in network.nodes)
     low_hz, high_hz = sorted(demand.rate_hz for demand in fair.demands)

@@ -126,7 +126,9 @@ class ReplanningSchedule:
         """Return whether the outlook is older than the installed trees or the last re-plan."""
         if self._tasks.is_under_way("explain"):
             return False
-        return self._state.installed_at > self._explained or self._replanned > self._settled
+        if self._state.installed_at > self._explained:
+            return True
+        return self._replanned > self._settled and not self._is_settled()
 
     def _tuning_is_due(self) -> bool:
         """Return whether the stand-in has caught up, and the slow algorithm has not."""

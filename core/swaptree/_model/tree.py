@@ -172,14 +172,23 @@ def mean_fidelity(trees: Sequence[Tree]) -> float | None:
     return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz
 
 
+def pooled_secret_fraction(trees: Sequence[Tree]) -> float:
+    """Return the secret fraction if all these trees' pairs make one key, as a demand's do.
+
+    It is not clipped at 0. The trees must give some pairs.
+    """
+    rate_hz = sum(tree.rate_hz for tree in trees)
+    bit_error = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
+    phase_error = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
+    return secret_fraction(bit_error, phase_error)
+
+
 def key_rate_hz(trees: Sequence[Tree]) -> float:
-    """Return the secret bits a second if all these trees' pairs make one key, as a demand's do."""
+    """Return the secret bits a second if all these trees' pairs make one key."""
     rate_hz = sum(tree.rate_hz for tree in trees)
     if not rate_hz:
         return 0.0
-    bit_error = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
-    phase_error = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
-    return rate_hz * max(secret_fraction(bit_error, phase_error), 0.0)
+    return rate_hz * max(pooled_secret_fraction(trees), 0.0)
 
 
 def with_predictions(

@@ -32,7 +32,7 @@ _OBJECTIVES_SINCE = {"key": 2, "fair-key": 3}  # The version of the plan format 
 # Explaining must not take longer than planning did, and one explanation plans about five times.
 # So each of those plans gets a fifth of the algorithm's effort, but no less than it accepts.
 _EFFORT_TO_EXPLAIN = 0.2
-_LEAST_EFFORT = 0.01
+LEAST_EFFORT = 0.01
 
 
 def plan(
@@ -315,9 +315,7 @@ class Planner:
         """Plan one demand with this slow algorithm, at a share of its effort."""
         options = dict(self.options)
         if "effort" in options:
-            options["effort"] = max(
-                options["effort"] * _EFFORT_TO_EXPLAIN / unserved, _LEAST_EFFORT
-            )
+            options["effort"] = max(options["effort"] * _EFFORT_TO_EXPLAIN / unserved, LEAST_EFFORT)
         brief = replace(self, options=options, objective="key" if for_key else "total")
         return next(iter(brief.solve(network, [demand]).trees), None)
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, wit
 from typing_extensions import TypedDict
 
 from swaptree._model.heralds import TRIPS
-from swaptree._model.keys import KEYS, PRESETS, Key
+from swaptree._model.parameters import PARAMETERS, PRESETS, Parameter
 from swaptree._reading.validation import (
     Name,
     NotNegative,
@@ -42,7 +42,7 @@ WORD = Tag("<word>")
 MORE = Tag("<more>")
 
 
-def _type_of(key: Key) -> Any:
+def _type_of(key: Parameter) -> Any:
     """Return the type, with its bounds, that a hardware parameter's value must have."""
     if key.kind == "link type":
         return Literal[*TRIPS]
@@ -57,12 +57,12 @@ def _type_of(key: Key) -> Any:
 
 def _hardware(name: str, *owners: str) -> Any:
     """Make a record of the hardware parameters that belong to "node", "link" or "network"."""
-    keys = (key for key in KEYS.values() if key.owner in owners)
+    keys = (key for key in PARAMETERS.values() if key.owner in owners)
     fields = {key.name: Annotated[_type_of(key), Field(description=described(key))] for key in keys}
     return TypedDict(name, fields, total=False)  # type: ignore[operator]
 
 
-def described(key: Key) -> str:
+def described(key: Parameter) -> str:
     """Return a hardware parameter's description for the JSON schema."""
     if key.form_of:
         return f"in place of {key.form_of}: {key.meaning}"
@@ -83,7 +83,7 @@ else:
     _Link = _hardware("_Link", "link")
     _Shared = _hardware("_Shared", "node", "link", "network")
 _Preset: Any = Literal[*PRESETS]
-_Bright: Any = _type_of(KEYS["bright_state"])
+_Bright: Any = _type_of(PARAMETERS["bright_state"])
 BrightState: Any = Annotated[_Bright | None, BLANK]
 
 

@@ -9,7 +9,7 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from swaptree._model.keys import KEYS
+from swaptree._model.parameters import PARAMETERS
 
 _UNITS = frozenset(("s", "ms", "us", "ns", "hz", "khz", "km", "m", "db", "per", "rad", "deg"))
 # An error lists the valid keys only if there are no more than this.
@@ -75,7 +75,7 @@ def _candidates(name: str, valid: Sequence[str]) -> list[str]:
 
 def _hardware_parameter(name: str) -> str | None:
     """Return the hardware parameter that has this name, in swaptree or in data sheets."""
-    if name in KEYS:
+    if name in PARAMETERS:
         return name
     for parameter, synonyms in _SYNONYMS.items():
         if _words(name) in map(_words, synonyms.split()):
@@ -89,11 +89,11 @@ def unknown_key(name: str, valid: Sequence[str]) -> str:
     text = f"unknown key {name!r}"
     parameter = _hardware_parameter(name)
     if parameter and parameter in valid:
-        return f"{text}; did you mean {parameter!r} ({KEYS[parameter].meaning})?"
-    if parameter and not set(valid).isdisjoint(KEYS):
+        return f"{text}; did you mean {parameter!r} ({PARAMETERS[parameter].meaning})?"
+    if parameter and not set(valid).isdisjoint(PARAMETERS):
         text += f" here; {parameter!r} is a key of hardware"
-        if KEYS[parameter].owner != "network":
-            text += f", or of a {KEYS[parameter].owner}"
+        if PARAMETERS[parameter].owner != "network":
+            text += f", or of a {PARAMETERS[parameter].owner}"
         return text
     in_shared_hardware = "preset" in valid
     if name in OF_ONE_LINK and in_shared_hardware:

@@ -5,7 +5,7 @@ import math
 import re
 from decimal import Decimal
 
-from swaptree._model.keys import KEYS
+from swaptree._model.parameters import PARAMETERS
 
 # The endings of the names of parameters that may be given in per cent.
 PROBABILITIES = (
@@ -13,7 +13,7 @@ PROBABILITIES = (
     "fidelity",
     "factor",
     "bright_states",
-    *(key.name for key in KEYS.values() if key.kind in ("share", "ends")),
+    *(key.name for key in PARAMETERS.values() if key.kind in ("share", "ends")),
 )
 _DEGREE = repr(math.pi / 180)
 

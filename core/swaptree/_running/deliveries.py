@@ -1,8 +1,8 @@
-"""Writing a row for each pair, in time order."""
+"""Writes the CSV file that has a row for each delivered pair, in the order of time."""
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TextIO
 
 import numpy as np
@@ -14,22 +14,34 @@ HEADER = "time_s,tree,source,destination,fidelity\n"
 
 
 def as_text(cell: str) -> str:
-    """A cell that no spreadsheet takes for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    """Return a cell that no spreadsheet takes for a formula, since users choose the names."""
+    if cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
 
 
 def write_rows(file: TextIO, trees: Mapping[str, Tree], delivered: Mapping[str, Rows]) -> None:
-    """Pairs at the same time are in the order in which their trees were installed."""
+    """Write one step's pairs. Those at the same time are in the order of `trees`."""
     names = [name for name in trees if len(delivered.get(name, ()))]
     if not names:
         return
-    labels = []
-    for name in names:
-        line = io.StringIO()
-        csv.writer(line).writerow(map(as_text, (name, trees[name].source, trees[name].destination)))
-        labels.append(line.getvalue().rstrip("\r\n"))
+    # The cells that name a tree are quoted once, which is far quicker than once for each row.
+    labels = [_cells((name, trees[name].source, trees[name].destination)) for name in names]
     rows = np.concatenate([delivered[name] for name in names])
-    owners = np.repeat(range(len(names)), [len(delivered[name]) for name in names])
+    tree_of_row = np.repeat(range(len(names)), [len(delivered[name]) for name in names])
     order = np.argsort(rows[:, 0], kind="stable")
-    columns = (rows[order, 0].tolist(), owners[order].tolist(), rows[order, 1].tolist())
-    file.writelines(f"{t!r},{labels[i]},{f!r}\n" for t, i, f in zip(*columns, strict=True))
+    times_s = rows[order, 0].tolist()
+    fidelities = rows[order, 1].tolist()
+    file.writelines(
+        f"{time_s!r},{labels[tree]},{fidelity!r}\n"
+        for time_s, tree, fidelity in zip(
+            times_s, tree_of_row[order].tolist(), fidelities, strict=True
+        )
+    )
+
+
+def _cells(values: Iterable[str]) -> str:
+    """Return these values as part of a line of CSV."""
+    line = io.StringIO()
+    csv.writer(line).writerow(map(as_text, values))
+    return line.getvalue().rstrip("\r\n")

@@ -1,4 +1,4 @@
-"""What runs trees in model time, and the two ways of doing that in one process."""
+"""What an engine is, and the two engines that run trees inside this process."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -15,9 +15,12 @@ from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts, Delivered
 from swaptree._protocols.table import rules_of
 
+# Below this many link pairs in a step, starting threads takes longer than it saves.
+_WORTH_THREADS = 1e5
+
 
 class Engine(Protocol):
-    """Between calls, every tree has done all that it can up to the last horizon."""
+    """Runs trees in model time. Between calls, each has done all it can up to the last horizon."""
 
     stride: float
     """The link pairs to ask for in one step: about a tenth of a second of work."""
@@ -28,24 +31,26 @@ class Engine(Protocol):
         """Stop some trees and start others, on nodes with the capacities of `network`."""
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
-        """Change the physical success of one link of a tree."""
+        """Change the true success probability of one link of a tree, by its place in the path."""
 
     def advance(self, horizon_s: float) -> dict[str, Rows]:
-        """The pairs delivered since the last horizon, by tree."""
+        """Run up to a later horizon, and return the pairs that each tree delivered on the way."""
 
     def counts(self, time_s: float) -> dict[str, Counts]:
-        """The totals of each running tree."""
+        """Return the totals of each running tree."""
 
 
 def rows_by_tree(deliveries: Iterable[Delivered]) -> dict[str, Rows]:
+    """Turn delivery messages into the arrays that the compiled kernels give."""
     grouped: dict[str, list[tuple[float, ...]]] = {}
     for delivered in deliveries:
-        grouped.setdefault(delivered.tree, []).append(delivered[2:])
+        row = (delivered.time_s, delivered.fidelity, delivered.bit_error, delivered.phase_error)
+        grouped.setdefault(delivered.tree, []).append(row)
     return {tree: np.array(rows) for tree, rows in grouped.items()}
 
 
 class MachineEngine:
-    """The state machines, fed from a queue. It works with any back end."""
+    """The protocols' state machines, fed from one queue. It works with any back end."""
 
     stride = 5e3
 
@@ -79,42 +84,57 @@ class MachineEngine:
 
 
 class KernelEngine:
-    """Compiled forms, one tree to a thread. A protocol that has none gets its state machines."""
+    """The compiled kernels, one tree to a thread. They compute the physics of `bell` themselves.
+
+    A tree whose protocol has no kernel runs on a `MachineEngine` beside them.
+    """
 
     stride = 8e6
 
     def __init__(self, physics: Physics) -> None:
-        self._trees: dict[str, Compiled] = {}
-        self._rest = MachineEngine(physics)
-        self._time_s = self._link_rate_hz = 0.0
+        self._compiled: dict[str, Compiled] = {}
+        self._uncompiled = MachineEngine(physics)
+        # The last horizon, and the link pairs a second of the compiled trees that have been added.
+        # Together they tell how much work a step is.
+        self._time_s = 0.0
+        self._link_rate_hz = 0.0
 
     def change(
         self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
     ) -> None:
-        others, uncompiled = [tree for tree in removed if self._trees.pop(tree, None) is None], []
+        """Hand each tree to its kernel, or else to the state machines."""
+        uncompiled_removed = [name for name in removed if name not in self._compiled]
+        for name in removed:
+            self._compiled.pop(name, None)
+        uncompiled_added = []
         for installation in added:
-            if form := rules_of(installation.tree).compiled():
-                self._trees[installation.tree.id] = form(installation, time_s)
-                self._link_rate_hz += rules_of(installation.tree).link_rate_hz(installation)
+            rules = rules_of(installation.tree)
+            if kernel := rules.compiled():
+                self._compiled[installation.tree.id] = kernel(installation, time_s)
+                self._link_rate_hz += rules.link_rate_hz(installation)
             else:
+                # Only waitless trees have no kernel, and they draw many link pairs at a time.
                 self.stride = 20 * MachineEngine.stride
-                uncompiled.append(installation)
-        self._rest.change(others, uncompiled, network, time_s)
+                uncompiled_added.append(installation)
+        self._uncompiled.change(uncompiled_removed, uncompiled_added, network, time_s)
 
     def retune(self, tree: str, link: int, success: float, time_s: float) -> None:
-        if tree in self._trees:
-            self._trees[tree].retune(time_s, link, success)
+        if tree in self._compiled:
+            self._compiled[tree].retune(time_s, link, success)
         else:
-            self._rest.retune(tree, link, success, time_s)
+            self._uncompiled.retune(tree, link, success, time_s)
 
     def advance(self, horizon_s: float) -> dict[str, Rows]:
-        trees, rows = self._trees, self._rest.advance(horizon_s)
-        work, self._time_s = (horizon_s - self._time_s) * self._link_rate_hz, horizon_s
-        if len(trees) < 2 or work < 1e5:  # Too little to be worth starting threads for.
-            return rows | {name: tree.advance(horizon_s) for name, tree in trees.items()}
+        """Run all trees. They share nothing, so they can run side by side."""
+        rows = self._uncompiled.advance(horizon_s)
+        link_pairs = (horizon_s - self._time_s) * self._link_rate_hz
+        self._time_s = horizon_s
+        if len(self._compiled) < 2 or link_pairs < _WORTH_THREADS:
+            return rows | {name: tree.advance(horizon_s) for name, tree in self._compiled.items()}
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            done = pool.map(lambda tree: tree.advance(horizon_s), trees.values())
-            return rows | dict(zip(trees, done, strict=True))
+            delivered = pool.map(lambda tree: tree.advance(horizon_s), self._compiled.values())
+            return rows | dict(zip(self._compiled, delivered, strict=True))
 
     def counts(self, time_s: float) -> dict[str, Counts]:
-        return self._rest.counts(time_s) | {n: t.counts(time_s) for n, t in self._trees.items()}
+        compiled = {name: tree.counts(time_s) for name, tree in self._compiled.items()}
+        return self._uncompiled.counts(time_s) | compiled

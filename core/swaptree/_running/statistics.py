@@ -1,4 +1,9 @@
-"""Summaries of a stream of pairs, in memory that does not grow with it."""
+"""Summarises a stream of pairs, in memory that does not grow with it.
+
+Pairs are counted in equal bins of time. Pairs that follow each other can be correlated, as when a
+buffer empties, so confidence intervals use the method of batch means: bins are joined into batches
+that are long enough to be nearly independent, and the spread between those gives the variance.
+"""
 
 import math
 from statistics import NormalDist
@@ -9,17 +14,27 @@ from swaptree._model.physics import secret_fraction
 from swaptree._protocols.compiled import Rows
 from swaptree._running.results import Interval, Series
 
-_BINS = 128
+# About 30 batches is the usual choice: more would be shorter and less independent, and fewer would
+# estimate the variance poorly. Finer bins let a tree that ran for part of the time have enough.
 _BATCHES = 32
+_TIME_BINS = 4 * _BATCHES
+_LEAST_BATCHES = 8  # With fewer, the counts are taken to be Poisson.
+
 _FIDELITY_BINS = 1000
-_QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95, "p99": 0.99}
-_SHORTEST_S = 1e-9
-_GAP_STEP = 0.01  # The width of a bin of waiting times, in their logarithm.
+
+# The times between pairs are counted in bins that are 1% wide, from a nanosecond to 5e12 seconds.
+_SHORTEST_GAP_S = 1e-9
+_GAP_STEP = 0.01
 _GAP_BINS = 5000
+_QUANTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95, "p99": 0.99}
 
 
 def student_t(freedom: int) -> float:
-    """The 97.5% point of Student's t, by its expansion about the normal one."""
+    """Return the 97.5% point of Student's t, which spares importing SciPy for it.
+
+    It has a closed form for one or two degrees of freedom. For more, this is its expansion about
+    the normal distribution's point.
+    """
     if freedom == 1:
         return math.tan(math.pi * 0.475)
     if freedom == 2:
@@ -35,21 +50,28 @@ def student_t(freedom: int) -> float:
 
 
 class Sample:
-    """Pairs and their fidelity by time. Intervals come from batches, so pairs may be correlated."""
+    """The pairs of a tree, a demand or a whole run.
+
+    Attributes:
+        counts: The number of pairs in each bin of time.
+        fidelity_sums: The sum of their fidelities in each bin.
+    """
 
     def __init__(self, duration_s: float) -> None:
-        self._bin_s = duration_s / _BINS or 1.0
-        self.counts = np.zeros(_BINS, dtype=np.int64)
-        self.sums = np.zeros(_BINS)
+        self._bin_s = duration_s / _TIME_BINS or 1.0
+        self.counts = np.zeros(_TIME_BINS, dtype=np.int64)
+        self.fidelity_sums = np.zeros(_TIME_BINS)
 
     def add(self, rows: Rows) -> None:
-        bins = np.minimum((rows[:, 0] / self._bin_s).astype(np.int64), _BINS - 1)
-        self.counts += np.bincount(bins, minlength=_BINS)
-        self.sums += np.bincount(bins, rows[:, 1], minlength=_BINS)
+        """Count these pairs."""
+        bins = np.minimum((rows[:, 0] / self._bin_s).astype(np.int64), _TIME_BINS - 1)
+        self.counts += np.bincount(bins, minlength=_TIME_BINS)
+        self.fidelity_sums += np.bincount(bins, rows[:, 1], minlength=_TIME_BINS)
 
     def merge(self, other: "Sample") -> None:
+        """Count the pairs of another sample of the same run."""
         self.counts += other.counts
-        self.sums += other.sums
+        self.fidelity_sums += other.fidelity_sums
 
     @property
     def pairs(self) -> int:
@@ -57,65 +79,100 @@ class Sample:
 
     @property
     def fidelity(self) -> float | None:
-        return float(self.sums.sum()) / self.pairs if self.pairs else None
+        """The mean fidelity, or None if there are no pairs."""
+        if not self.pairs:
+            return None
+        return float(self.fidelity_sums.sum()) / self.pairs
 
     def rate(self, start_s: float, end_s: float) -> tuple[float, Interval]:
-        """The rate, and the score interval of a count whose variance the batches estimate."""
+        """Return the rate between two times, and its 95% interval.
+
+        That is the score interval of a count, which stays sensible for few pairs or none. The
+        batches tell how far the count's variance is from that of a Poisson count.
+        """
         if end_s <= start_s:
             return 0.0, (0.0, 0.0)
-        whole = self.counts[math.ceil(start_s / self._bin_s) : int(end_s / self._bin_s + 1e-9)]
-        size = max(len(whole) // _BATCHES, 1)
-        batches = whole[: len(whole) // size * size].reshape(-1, size).sum(axis=1)
+        first_bin = math.ceil(start_s / self._bin_s)
+        end_bin = int(end_s / self._bin_s + 1e-9)
+        whole_bins = self.counts[first_bin:end_bin]
+        batch_size = max(len(whole_bins) // _BATCHES, 1)
+        used = len(whole_bins) // batch_size * batch_size
+        batches = whole_bins[:used].reshape(-1, batch_size).sum(axis=1)
+
+        # This is the square of the quantile, times the variance of a count for each unit of mean.
         spread = NormalDist().inv_cdf(0.975) ** 2
-        if len(batches) >= 8 and batches.any():
+        if len(batches) >= _LEAST_BATCHES and batches.any():
             spread = student_t(len(batches) - 1) ** 2 * float(batches.var(ddof=1) / batches.mean())
-        centre, span_s = self.pairs + spread / 2, end_s - start_s
-        half = math.sqrt(spread * self.pairs + spread**2 / 4)
-        return self.pairs / span_s, (max(centre - half, 0.0) / span_s, (centre + half) / span_s)
+        centre = self.pairs + spread / 2
+        half_width = math.sqrt(spread * self.pairs + spread**2 / 4)
+        span_s = end_s - start_s
+        interval = (max(centre - half_width, 0.0) / span_s, (centre + half_width) / span_s)
+        return self.pairs / span_s, interval
 
     def fidelity_interval(self) -> Interval | None:
-        pairs, sums = (x.reshape(_BATCHES, -1).sum(axis=1) for x in (self.counts, self.sums))
-        batches, mean = int(np.count_nonzero(pairs)), self.fidelity
+        """Return the 95% interval of the mean fidelity, which is a ratio of two batched sums."""
+        pairs = self.counts.reshape(_BATCHES, -1).sum(axis=1)
+        sums = self.fidelity_sums.reshape(_BATCHES, -1).sum(axis=1)
+        batches = int(np.count_nonzero(pairs))
+        mean = self.fidelity
         if batches < 2 or mean is None:
             return None
         squares = float(((sums - mean * pairs) ** 2).sum()) * batches / (batches - 1)
-        half = student_t(batches - 1) * math.sqrt(squares) / self.pairs
-        return max(mean - half, 0.0), min(mean + half, 1.0)
+        half_width = student_t(batches - 1) * math.sqrt(squares) / self.pairs
+        return max(mean - half_width, 0.0), min(mean + half_width, 1.0)
 
 
 class DemandSample(Sample):
-    """Also the times between pairs, the spread of fidelity, and error rates. Rows come in order."""
+    """A demand's pairs, with the times between them, their fidelities and their error rates."""
 
     def __init__(self, duration_s: float, start_s: float) -> None:
         super().__init__(duration_s)
-        self._start_s = self._last_s = start_s
+        # The time at which the demand was made, and that of its last pair so far.
+        self._start_s = start_s
+        self._last_s = start_s
+        # Histograms of the times between pairs, and of the pairs' fidelities.
         self._gaps = np.zeros(_GAP_BINS, dtype=np.int64)
         self._fidelities = np.zeros(_FIDELITY_BINS, dtype=np.int64)
-        self._errors = [0.0, 0.0]
+        # The sums of the pairs' QBER in the Z basis and in the X basis.
+        self._bit_errors = 0.0
+        self._phase_errors = 0.0
 
     def add(self, rows: Rows) -> None:
+        """Count these pairs, which must be in order of time and after all earlier ones."""
         super().add(rows)
-        gaps = np.maximum(np.diff(rows[:, 0], prepend=self._last_s), _SHORTEST_S)
-        bins = np.rint(np.log(gaps / _SHORTEST_S) / _GAP_STEP).astype(np.int64)
+        times_s, fidelities, bit_errors, phase_errors = rows.T
+        gaps_s = np.maximum(np.diff(times_s, prepend=self._last_s), _SHORTEST_GAP_S)
+        bins = np.rint(np.log(gaps_s / _SHORTEST_GAP_S) / _GAP_STEP).astype(np.int64)
         self._gaps += np.bincount(np.minimum(bins, _GAP_BINS - 1), minlength=_GAP_BINS)
-        bins = np.clip((rows[:, 1] * _FIDELITY_BINS).astype(np.int64), 0, _FIDELITY_BINS - 1)
+        bins = np.clip((fidelities * _FIDELITY_BINS).astype(np.int64), 0, _FIDELITY_BINS - 1)
         self._fidelities += np.bincount(bins, minlength=_FIDELITY_BINS)
-        self._errors = [total + float(rows[:, 2 + i].sum()) for i, total in enumerate(self._errors)]
-        self._last_s = float(rows[-1, 0])
+        self._bit_errors += float(bit_errors.sum())
+        self._phase_errors += float(phase_errors.sum())
+        self._last_s = float(times_s[-1])
 
     def waiting_time_s(self) -> dict[str, float] | None:
+        """Return the mean and the quantiles of the time between pairs, or None with no pairs."""
         if not self.pairs:
             return None
-        bins = np.searchsorted(self._gaps.cumsum(), [q * self.pairs for q in _QUANTILES.values()])
-        times = [_SHORTEST_S * math.exp(index * _GAP_STEP) if index else 0.0 for index in bins]
-        mean_s = (self._last_s - self._start_s) / self.pairs
-        return {"mean": mean_s, **dict(zip(_QUANTILES, times, strict=True))}
+        times_s = {"mean": (self._last_s - self._start_s) / self.pairs}
+        cumulative = self._gaps.cumsum()
+        for name, quantile in _QUANTILES.items():
+            index = np.searchsorted(cumulative, quantile * self.pairs)
+            # The first bin holds the pairs that came at the same instant.
+            times_s[name] = _SHORTEST_GAP_S * math.exp(index * _GAP_STEP) if index else 0.0
+        return times_s
 
     def secret_fraction(self) -> float:
+        """Return the secret bits in a pair, at the mean error rates."""
         if not self.pairs:
             return 0.0
-        return max(secret_fraction(*(total / self.pairs for total in self._errors)), 0.0)
+        fraction = secret_fraction(self._bit_errors / self.pairs, self._phase_errors / self.pairs)
+        return max(fraction, 0.0)
 
     def series(self) -> Series:
-        pairs, fidelities = tuple(self.counts.tolist()), tuple(self._fidelities.tolist())
-        return Series(bin_s=self._bin_s, pairs=pairs, fidelities=fidelities)
+        """Return the histograms that the plots need."""
+        return Series(
+            bin_s=self._bin_s,
+            pairs=tuple(self.counts.tolist()),
+            fidelities=tuple(self._fidelities.tolist()),
+        )

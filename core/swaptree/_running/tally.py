@@ -1,4 +1,4 @@
-"""Gathering the deliveries of a run into its result."""
+"""Gathers the deliveries of a run into its result."""
 
 import collections
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,14 +18,26 @@ from swaptree._running.statistics import DemandSample, Sample
 
 
 class Tally:
+    """The statistics of every tree and every demand of one run.
+
+    Attributes:
+        duration_s: The model time that the run will last.
+        pairs: The number of pairs so far.
+        trees: Every tree that has run, by id, in the order of installation.
+        demands: Every demand that the run will meet, by id, with its statistics.
+    """
+
     def __init__(self, plan: Plan, duration_s: float) -> None:
-        self._plan, self.duration_s = plan, duration_s
+        self._plan = plan
+        self.duration_s = duration_s
         self.pairs = 0
         self.trees: dict[str, Tree] = {}
+        # For each tree, its statistics, the time of its start, and that of its end.
         self._samples: dict[str, Sample] = {}
-        self._spans: dict[str, list[float]] = {}
-        self.demands: dict[str, tuple[Demand, DemandSample]] = {}
+        self._starts_s: dict[str, float] = {}
+        self._ends_s: dict[str, float] = {}
         self._replans: list[Replan] = []
+        self.demands: dict[str, tuple[Demand, DemandSample]] = {}
         for demand in plan.scenario.demands:
             self.demands[demand.id] = (demand, DemandSample(duration_s, 0.0))
         for event in plan.scenario.events:
@@ -35,30 +47,33 @@ class Tally:
 
     def _start(self, trees: Iterable[Tree], time_s: float) -> None:
         for tree in trees:
-            self.trees[tree.id], self._samples[tree.id] = tree, Sample(self.duration_s)
-            self._spans[tree.id] = [time_s, self.duration_s]
+            self.trees[tree.id] = tree
+            self._samples[tree.id] = Sample(self.duration_s)
+            self._starts_s[tree.id] = time_s
+            self._ends_s[tree.id] = self.duration_s
 
     def follow(self, replans: Sequence[Replan]) -> None:
-        """Catch up with all the re-plans so far."""
+        """Take the list of all re-plans so far, and note the trees that the new ones changed."""
         for replan in replans[len(self._replans) :]:
             self._replans.append(replan)
             self._start(replan.added, replan.time_s)
             for name in replan.removed:
-                self._spans[name][1] = replan.time_s
+                self._ends_s[name] = replan.time_s
 
     def add(self, delivered: Mapping[str, Rows]) -> None:
-        """Take pairs that all came after the earlier ones."""
+        """Count one step's pairs, by tree. They must all be later than those of earlier steps."""
         by_demand = collections.defaultdict(list)
         for name, rows in delivered.items():
             if len(rows):
                 self.pairs += len(rows)
                 self._samples[name].add(rows)
                 by_demand[self.trees[name].demand].append(rows)
-        for demand, parts in by_demand.items():
+        for name, parts in by_demand.items():
             rows = np.concatenate(parts)
             if len(parts) > 1:
                 rows = rows[np.argsort(rows[:, 0], kind="stable")]
-            self.demands[demand][1].add(rows)
+            _, sample = self.demands[name]
+            sample.add(rows)
 
     def result(
         self,
@@ -67,65 +82,95 @@ class Tally:
         finite: Mapping[str, Progress],
         **settings: Any,
     ) -> Run:
-        """`settings` are the fields of `Run` that no delivery shows."""
-        total, trees = Sample(self.duration_s), []
-        own: dict[str, list[TreeResult]] = collections.defaultdict(list)
+        """Return the finished run.
+
+        Args:
+            counts: The totals of each tree, by id.
+            reasons: For each demand that ended with no tree, why.
+            finite: The progress of each demand that asked for a number of pairs.
+            **settings: The fields of `Run` that no delivery shows, such as the seed.
+        """
+        total = Sample(self.duration_s)
+        trees = []
+        trees_of: dict[str, list[TreeResult]] = collections.defaultdict(list)
         for name, sample in self._samples.items():
             total.merge(sample)
-            count, (start_s, end_s) = counts.get(name, Counts(name)), self._spans[name]
-            result = TreeResult(
-                id=name,
-                demand=self.trees[name].demand,
-                start_s=start_s,
-                end_s=end_s,
-                **_figures(sample, start_s, end_s),
-                link_pairs=count.link_pairs,
-                swaps=count.swaps,
-                purifications=count.purifications,
-                expired=count.expired,
-            )
+            result = self._tree_result(name, counts.get(name, Counts(name)))
             trees.append(result)
-            own[result.demand].append(result)
+            trees_of[result.demand].append(result)
+        demands = [
+            self._demand_result(name, trees_of[name], reasons.get(name), finite.get(name))
+            for name in self.demands
+        ]
         return Run(
             **settings,
             duration_s=self.duration_s,
             plan=self._plan,
-            **_figures(total, 0.0, self.duration_s),
-            demands=tuple(
-                self._demand(name, own[name], reasons.get(name), finite.get(name))
-                for name in self.demands
-            ),
+            **_measured(total, 0.0, self.duration_s),
+            demands=tuple(demands),
             trees=tuple(trees),
             replans=tuple(self._replans),
         )
 
-    def _demand(
+    def _tree_result(self, name: str, counts: Counts) -> TreeResult:
+        """Return what one tree did."""
+        start_s = self._starts_s[name]
+        end_s = self._ends_s[name]
+        return TreeResult(
+            id=name,
+            demand=self.trees[name].demand,
+            start_s=start_s,
+            end_s=end_s,
+            **_measured(self._samples[name], start_s, end_s),
+            link_pairs=counts.link_pairs,
+            swaps=counts.swaps,
+            purifications=counts.purifications,
+            expired=counts.expired,
+        )
+
+    def _demand_result(
         self, name: str, trees: list[TreeResult], reason: str | None, progress: Progress | None
     ) -> DemandResult:
+        """Return what one demand got from these trees, beside what they were predicted to give."""
         demand, sample = self.demands[name]
         progress = progress or Progress(demand)
-        due = {tree.id: self.trees[tree.id].rate_hz * (tree.end_s - tree.start_s) for tree in trees}
-        expected = sum(due.values())
-        weighted = sum(pairs * self.trees[tree].fidelity for tree, pairs in due.items())
-        figures, waits = _figures(sample, 0.0, self.duration_s), sample.waiting_time_s()
+        if progress.finished:
+            reason = progress.refusal
+
+        predicted_pairs = 0.0
+        predicted_fidelity_sum = 0.0
+        for result in trees:
+            tree = self.trees[result.id]
+            pairs = tree.rate_hz * (result.end_s - result.start_s)
+            predicted_pairs += pairs
+            predicted_fidelity_sum += pairs * tree.fidelity
+        predicted_rate_hz = 0.0
+        predicted_fidelity = None
+        if predicted_pairs:
+            predicted_rate_hz = predicted_pairs / self.duration_s
+            predicted_fidelity = predicted_fidelity_sum / predicted_pairs
+
+        measured = _measured(sample, 0.0, self.duration_s)
+        waits_s = sample.waiting_time_s()
         return DemandResult(
             id=name,
             source=demand.source,
             destination=demand.destination,
-            **figures,
-            predicted_rate_hz=expected / self.duration_s if expected else 0.0,
-            predicted_fidelity=weighted / expected if expected else None,
-            waiting_time_s=Frozen(waits) if waits else None,
+            **measured,
+            predicted_rate_hz=predicted_rate_hz,
+            predicted_fidelity=predicted_fidelity,
+            waiting_time_s=Frozen(waits_s) if waits_s else None,
             expired=sum(tree.expired for tree in trees),
-            secret_key_rate_hz=figures["rate_hz"] * sample.secret_fraction(),
-            reason=progress.refusal or (None if progress.finished else reason),
-            state=progress.state(any(tree.end_s == self.duration_s for tree in trees)),
+            secret_key_rate_hz=measured["rate_hz"] * sample.secret_fraction(),
+            reason=reason,
+            state=progress.state(has_tree=any(tree.end_s == self.duration_s for tree in trees)),
             done_s=progress.done_s,
             _series=sample.series(),
         )
 
 
-def _figures(sample: Sample, start_s: float, end_s: float) -> dict[str, Any]:
+def _measured(sample: Sample, start_s: float, end_s: float) -> dict[str, Any]:
+    """Return the fields that the results of a tree, a demand and a run have in common."""
     rate_hz, interval_hz = sample.rate(start_s, end_s)
     return {
         "pairs": sample.pairs,

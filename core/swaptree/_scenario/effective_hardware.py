@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from swaptree._model.heralds import TRIPS
-from swaptree._model.keys import KEYS, OTHER_FORM, PRESETS, Key, swap_depolarizing
+from swaptree._model.parameters import OTHER_FORM, PARAMETERS, PRESETS, Parameter, swap_depolarizing
 from swaptree._reading.spelling import OF_ONE_LINK
 from swaptree._reading.wording import counted
 from swaptree._scenario.hardware import Parameters, optical_bsm_success, parameters_of
@@ -38,7 +38,7 @@ def effective_parameters(layout: Layout) -> Iterator[EffectiveParameter]:
     for owner, specs in owners.items():
         resolved[owner] = [(own, parameters_of(layout.hardware, own)) for own in specs]
 
-    for key in KEYS.values():
+    for key in PARAMETERS.values():
         users = [(own, spec) for own, spec in resolved[key.owner] if _applies(layout, key, spec)]
         if not users:
             continue
@@ -61,7 +61,9 @@ def effective_parameters(layout: Layout) -> Iterator[EffectiveParameter]:
 
 def shared_value(layout: Layout, name: str) -> float | None:
     """Return the value that all nodes or all links have, or the shared one if they differ."""
-    owners: Mapping[Any, Parameters] = layout.nodes if KEYS[name].owner == "node" else layout.links
+    owners: Mapping[Any, Parameters] = (
+        layout.nodes if PARAMETERS[name].owner == "node" else layout.links
+    )
     values = {_converted(name, parameters_of(layout.hardware, own)) for own in owners.values()}
     if len(values) == 1:
         return values.pop()
@@ -85,7 +87,7 @@ def _converted(name: str, spec: dict[str, Any]) -> float | None:
     return value
 
 
-def _applies(layout: Layout, key: Key, spec: Parameters) -> bool:
+def _applies(layout: Layout, key: Parameter, spec: Parameters) -> bool:
     """Say whether a parameter, in this form, applies to the node or link with these values."""
     if key.owner == "link" and spec["link_type"] not in key.link_types:
         return False

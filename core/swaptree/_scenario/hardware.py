@@ -12,7 +12,7 @@ from typing import Any
 
 from swaptree._errors import InputError
 from swaptree._model.heralds import TRIPS, Ends, Optics, herald
-from swaptree._model.keys import DEFAULTS, OTHER_FORM, swap_depolarizing
+from swaptree._model.parameters import DEFAULTS, OTHER_FORM, swap_depolarizing
 from swaptree._model.records import Hardware, Link, Node, Noise
 
 # A node, a link or the shared hardware as a scenario spells it, and the same read-only.

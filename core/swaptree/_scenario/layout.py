@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from swaptree._errors import InputError
-from swaptree._model.keys import PRESETS
+from swaptree._model.parameters import PRESETS
 from swaptree._model.records import Limits, link_key
 from swaptree._network.network import Network
 from swaptree._notes import Note, kind_of

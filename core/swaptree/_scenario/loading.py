@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from swaptree._errors import InputError
-from swaptree._model.keys import OTHER_FORM
+from swaptree._model.parameters import OTHER_FORM
 from swaptree._plugins.hooks import Reading
 from swaptree._reading.graphs import from_networkx
 from swaptree._reading.plausibility import look_alikes

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Required
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from swaptree._model.keys import DEFAULTS, MAX_MEMORIES
+from swaptree._model.parameters import DEFAULTS, MAX_MEMORIES
 from swaptree._model.tree import PlannedProtocol
 from swaptree._reading.size_limits import MAX_DEMANDS, MAX_LINKS, MAX_NODES
 from swaptree._reading.specs import (

@@ -10,7 +10,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from swaptree._model.keys import KEYS
+from swaptree._model.parameters import PARAMETERS
 from swaptree._model.records import link_key
 from swaptree._reading.size_limits import check_limit, check_size
 from swaptree._scenario.hardware import MIDPOINT, Parameters, Spec, loss_db_of, parameters_of
@@ -121,9 +121,9 @@ class Fibres:
             if all(fibre.get(name) == value for fibre in fibres[1:]):
                 combined[name] = value
         specs = [parameters_of(self._shared, fibre) for fibre in fibres]
-        differing = (set().union(*fibres) & KEYS.keys()) - combined.keys()
+        differing = (set().union(*fibres) & PARAMETERS.keys()) - combined.keys()
         for name in sorted(differing):
-            improve = KEYS[name].improved
+            improve = PARAMETERS[name].improved
             if improve and all(name in spec for spec in specs):
                 # The worst value is the farthest from perfect, which infinite improvement gives.
                 values = [spec[name] for spec in specs]

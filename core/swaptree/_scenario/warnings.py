@@ -6,7 +6,7 @@ Each warning becomes one of the scenario's notes, and names the parameter that w
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from swaptree._model.keys import DEFAULTS, KEYS, PRESETS
+from swaptree._model.parameters import DEFAULTS, PARAMETERS, PRESETS
 from swaptree._network.network import Network
 from swaptree._reading.wording import listed
 from swaptree._scenario.hardware import MIDPOINT, Parameters, parameters_of
@@ -15,7 +15,7 @@ from swaptree._scenario.layout import Layout
 _VACUUM_KM_S = 299_792.458
 _OPTICAL = ("optical_bsm_success", "detector_efficiency")
 _FOR_SOME_LINK_TYPES = [
-    key.name for key in KEYS.values() if key.link_types != KEYS["trips"].link_types
+    key.name for key in PARAMETERS.values() if key.link_types != PARAMETERS["trips"].link_types
 ]
 # Only these parameters can be without effect, so a link that has none of them is skipped.
 _MAY_BE_IGNORED = frozenset(
@@ -106,8 +106,8 @@ def _swap_success_sets_optics(layout: Layout) -> Iterator[str]:
 def _why_ignored(key: str, spec: Parameters) -> str | None:
     """Say why a parameter has no effect on a link with these values, or return None if it has."""
     link_type = spec["link_type"]
-    if key in KEYS and link_type not in KEYS[key].link_types:
-        return f"on a {link_type} link: it needs link_type: {KEYS[key].link_types[0]}"
+    if key in PARAMETERS and link_type not in PARAMETERS[key].link_types:
+        return f"on a {link_type} link: it needs link_type: {PARAMETERS[key].link_types[0]}"
     if key in MIDPOINT and link_type == "sender-receiver":
         return f"on a {link_type} link, which measures at its end a: set link_type: midpoint"
     if key == "window_s" and "dark_count_rate_hz" not in spec:

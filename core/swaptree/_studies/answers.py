@@ -15,7 +15,16 @@ UNPROVED = "A search found this, and it is no proved optimum."
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Confirmed:
-    """What a demand got in a sample that the search did not see."""
+    """What a demand got in a simulation with a seed that the search never used.
+
+    A search favours designs that were lucky in its own samples. These numbers are free of that.
+
+    Attributes:
+        id: The demand's id.
+        rate_hz: Its pairs a second.
+        fidelity: Their mean fidelity, or None if there were none.
+        secret_key_rate_hz: Its secret bits a second, by BB84 for a long key.
+    """
 
     id: str
     rate_hz: float
@@ -25,17 +34,23 @@ class Confirmed:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class _Answer(Shown):
+    """What the answers of `needs` and `place` share."""
+
     version: int = VERSION
     confirmed: tuple[Confirmed, ...]
     plan: Plan
 
     @property
     def scenario(self) -> Scenario:
-        """That of `plan`, with its trees fixed. It needs no other file."""
+        """The answer as a scenario with its trees fixed, which needs no other file."""
         return self.plan.scenario
 
     def to_dict(self) -> dict[str, Any]:
-        """The answer as its command prints it with `--json`."""
+        """Give the answer as plain data.
+
+        Returns:
+            What its command prints with `--json`.
+        """
         return dict(plain(self), scenario=self.scenario.to_dict())
 
     def _confirmed(self) -> Table:
@@ -44,10 +59,23 @@ class _Answer(Shown):
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Needs(_Answer):
-    """By key: its factor, its shared value `today` and in the new `hardware`, and its `alone`.
+    """The hardware that a target needs, as `needs` found it.
 
-    That is the least factor that would do if the other keys were perfect. If the target cannot be
-    `met`, there are no factors, and `plan` is for hardware that is as good as perfect.
+    Attributes:
+        version: The version of the answer's JSON format.
+        confirmed: What each demand gets on the improved hardware.
+        plan: The trees that meet the target. If it cannot be met, they are for hardware that is as
+            good as perfect.
+        rate_hz: The target in pairs a second, or None.
+        key_rate_hz: The target in secret bits a second, or None.
+        met: Whether any hardware was found that meets the target. If not, the four mappings are
+            empty.
+        reason: Why the target cannot be met, or None.
+        cost: The sum of the factors, which is what the search minimises. It is None unless `met`.
+        factors: By parameter, the factor by which it has to improve. 1 means no change.
+        today: By parameter, its value now, or None if it differs between nodes or links.
+        hardware: By parameter, its improved value, or None as for `today`.
+        alone: By parameter, the least factor that would do if all the others were perfect.
     """
 
     rate_hz: float | None
@@ -65,14 +93,20 @@ class Needs(_Answer):
 
     def _tables(self) -> Iterator[Table]:
         columns = (self.today, self.hardware, self.factors, self.alone)
-        rows = ((key, *(column[key] for column in columns)) for key in self.factors)
-        yield ("key", "today", "hardware", "factor", "alone"), rows
+        rows = ((name, *(column[name] for column in columns)) for name in self.factors)
+        yield ("parameter", "today", "hardware", "factor", "alone"), rows
         yield self._confirmed()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Choice:
-    """The best sites found for some number of repeaters, which may be fewer than that."""
+    """The best sites that were found for at most some number of repeaters.
+
+    Attributes:
+        repeaters: The names of the sites. There are fewer if a further repeater gains nothing.
+        value: The objective's value with them, in pairs or secret bits a second. Under a fair
+            objective that is the least that a demand gets for its weight.
+    """
 
     repeaters: tuple[str, ...]
     value: float
@@ -80,7 +114,15 @@ class Choice:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Placement(_Answer):
-    """`choices[n]` is for at most n repeaters. `plan` is for the last."""
+    """The best sites for repeaters, as `place` found them.
+
+    Attributes:
+        version: The version of the answer's JSON format.
+        confirmed: What each demand gets with the last choice.
+        plan: The trees for the last choice.
+        objective: The name of the objective that the sites were chosen for.
+        choices: For n from 0 up to the number asked for, the best choice of at most n repeaters.
+    """
 
     objective: str
     choices: tuple[Choice, ...]
@@ -96,9 +138,11 @@ class Placement(_Answer):
 
 
 def verdict(answer: Needs) -> str:
-    target = (
-        f"{answer.rate_hz:g} pairs" if answer.rate_hz else f"{answer.key_rate_hz:g} secret bits"
-    )
+    """Return the outcome of `needs` in a few words."""
+    if answer.rate_hz:
+        target = f"{answer.rate_hz:g} pairs"
+    else:
+        target = f"{answer.key_rate_hz:g} secret bits"
     if not answer.met:
         return f"for {target} a second: no hardware is enough"
     if all(factor == 1 for factor in answer.factors.values()):
@@ -107,5 +151,8 @@ def verdict(answer: Needs) -> str:
 
 
 def unit_of(answer: Placement) -> str:
-    what = "secret bits" if Objective(answer.objective).counts_key else "pairs"
-    return f"{what} a second {'for the slowest demand' if Objective(answer.objective).is_fair else 'in all'}"
+    """Return what the values of a placement's choices count, in words."""
+    objective = Objective(answer.objective)
+    what = "secret bits" if objective.counts_key else "pairs"
+    whose = "for the slowest demand" if objective.is_fair else "in all"
+    return f"{what} a second {whose}"

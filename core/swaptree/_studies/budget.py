@@ -1,15 +1,18 @@
-"""What each imperfection of the hardware costs a plan's trees."""
+"""The error budget: what each imperfection of the hardware costs a plan's trees.
+
+The trees stay as they are. So the budget shows what each imperfection costs this design, and not
+what a new design could gain from better hardware. That is the question which `needs` answers.
+"""
 
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
 from swaptree._model.records import ObjectiveName
 from swaptree._model.showing import Shown, Table, attributes
-from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
+from swaptree._model.tree import PlannedProtocol, key_rate_hz, mean_fidelity
 from swaptree._network import check
 from swaptree._planning import advice
 from swaptree._planning.planner import planner_for
@@ -19,14 +22,21 @@ from swaptree._plugins.hooks import Algorithm
 from swaptree._progress import report_progress
 from swaptree._scenario.scenario import Scenario
 from swaptree._studies import improvements
+from swaptree._studies.tuning import all_cores
 
 VERSION = 1
-_FIGURES = ("rate_hz", "fidelity", "secret_key_rate_hz")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Imperfection:
-    """What a demand's trees would give if this hardware key were perfect."""
+    """What a demand's trees would give if one hardware parameter were perfect.
+
+    Attributes:
+        key: The name of that parameter, such as "emission_success".
+        rate_hz: The pairs a second.
+        fidelity: Their mean fidelity, or None if there are none.
+        secret_key_rate_hz: The secret bits a second, by BB84 for a long key.
+    """
 
     key: str
     rate_hz: float
@@ -36,7 +46,18 @@ class Imperfection:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DemandBudget:
-    """A demand's predictions, and its imperfections with the costliest first."""
+    """What one demand gets today, and what it would get without each imperfection.
+
+    Attributes:
+        id: The demand's id.
+        source: The name of one end.
+        destination: The name of the other.
+        rate_hz: Its predicted pairs a second on today's hardware.
+        fidelity: Their mean fidelity, or None if there are none.
+        secret_key_rate_hz: Its predicted secret bits a second on today's hardware.
+        reason: Why it gets nothing, or None if it has a tree.
+        budget: An entry for each parameter that is not perfect on its paths, the costliest first.
+    """
 
     id: str
     source: str
@@ -50,25 +71,38 @@ class DemandBudget:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Budget(Shown):
-    """What each imperfection costs the trees of `plan`."""
+    """What each imperfection of the hardware costs the trees of a plan.
+
+    Attributes:
+        version: The version of the budget's JSON format.
+        demands: The budget of each demand.
+        plan: The plan whose trees were judged.
+    """
 
     version: int = VERSION
     demands: tuple[DemandBudget, ...]
     plan: Plan = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The budget as `swaptree budget --json` prints it."""
+        """Give the budget as plain data.
+
+        Returns:
+            What `swaptree budget --json` prints.
+        """
         return dict(plain(self))
 
     def _summary(self) -> str:
-        return f"of {len(self.demands)} demands, with one key perfect at a time"
+        return f"of {len(self.demands)} demands, with one parameter perfect at a time"
 
     def _tables(self) -> Iterator[Table]:
         for demand in self.demands:
-            now = Imperfection(
-                key=f"{demand.id} as it is", **{n: getattr(demand, n) for n in _FIGURES}
+            today = Imperfection(
+                key=f"{demand.id} as it is",
+                rate_hz=demand.rate_hz,
+                fidelity=demand.fidelity,
+                secret_key_rate_hz=demand.secret_key_rate_hz,
             )
-            yield attributes((now, *demand.budget), " ".join(("key", *_FIGURES)))
+            yield attributes((today, *demand.budget), "key rate_hz fidelity secret_key_rate_hz")
 
 
 def budget(
@@ -81,35 +115,68 @@ def budget(
     options: Mapping[str, Any] | None = None,
     throttled: bool = True,
 ) -> Budget:
-    """Plan, unless `plan` is given, and predict the same trees with one key perfect at a time."""
+    """Find what each imperfection of the hardware costs.
+
+    This makes a plan, and predicts the same trees again with one parameter perfect at a time.
+
+    Args:
+        scenario: The network, its hardware and its demands.
+        algorithm: The algorithm that makes the plan, as for `plan`.
+        plan: A plan to judge, in place of making one.
+        objective: What the plan maximises, as for `plan`.
+        protocol: How its trees run, as for `plan`.
+        options: The algorithm's options, as for `plan`.
+        throttled: Whether links attempt only as fast as their trees need, as for `plan`.
+
+    Returns:
+        For each demand, its imperfections with the costliest first.
+
+    Raises:
+        InputError: If a name or an option is wrong, or the given plan does not fit the scenario.
+
+    Example:
+        >>> import swaptree
+        >>> budget = swaptree.budget(swaptree.load("examples/long-chain.yaml"))
+        >>> budget.demands[0].budget[0].key
+        'swap_success'
+    """
     planner = planner_for(scenario, algorithm, objective, protocol, options, throttled)
-    plan = planner.plan(scenario) if plan is None else plan_on(scenario, plan)
+    if plan is None:
+        plan = planner.plan(scenario)
+    else:
+        plan = plan_on(scenario, plan)
     return budget_of(plan, plan.demands)
 
 
 def budget_of(plan: Plan, demands: Sequence[PlannedDemand]) -> Budget:
-    found, pool = [], ThreadPoolExecutor(os.cpu_count())
-    try:
+    """Return the budget of some of a plan's demands."""
+    budgets = []
+    with all_cores() as pool:
         for done, demand in enumerate(demands):
             report_progress(done / len(demands), f"demand {demand.id}")
-            found.append(_of_demand(plan, demand, pool))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return Budget(demands=tuple(found), plan=plan)
+            budgets.append(_budget_of_demand(plan, demand, pool))
+    return Budget(demands=tuple(budgets), plan=plan)
 
 
-def _of_demand(plan: Plan, demand: PlannedDemand, pool: ThreadPoolExecutor) -> DemandBudget:
+def _budget_of_demand(plan: Plan, demand: PlannedDemand, pool: Executor) -> DemandBudget:
+    """Predict one demand's trees without each imperfection that their paths have."""
     trees = [tree for tree in plan.trees if tree.demand == demand.id]
     layout = improvements.along(plan.scenario._layout.spliced(), (tree.path for tree in trees))
 
-    def without(key: str) -> Imperfection:
-        network = improvements.improved(layout, {key: math.inf}).network(
-            plan.scenario.network.limits
-        )
+    def with_perfect(parameter: str) -> Imperfection:
+        perfected = improvements.improved(layout, {parameter: math.inf})
+        network = perfected.network(plan.scenario.network.limits)
         better = advice.with_samples(network, [check.predicted(network, tree) for tree in trees])
-        return _figures(key, better)
+        return Imperfection(
+            key=parameter,
+            rate_hz=sum(tree.rate_hz for tree in better),
+            fidelity=mean_fidelity(better),
+            secret_key_rate_hz=key_rate_hz(better),
+        )
 
-    entries = pool.map(without, improvements.imperfect(layout) if trees else ())
+    entries = []
+    if trees:
+        entries = list(pool.map(with_perfect, improvements.imperfect(layout)))
     return DemandBudget(
         id=demand.id,
         source=demand.source,
@@ -118,18 +185,10 @@ def _of_demand(plan: Plan, demand: PlannedDemand, pool: ThreadPoolExecutor) -> D
         fidelity=demand.fidelity,
         secret_key_rate_hz=demand.secret_key_rate_hz,
         reason=demand.reason,
-        budget=tuple(sorted(entries, key=_cost, reverse=True)),
+        budget=tuple(sorted(entries, key=_gain, reverse=True)),
     )
 
 
-def _figures(key: str, trees: Sequence[Tree]) -> Imperfection:
-    return Imperfection(
-        key=key,
-        rate_hz=sum(tree.rate_hz for tree in trees),
-        fidelity=mean_fidelity(trees),
-        secret_key_rate_hz=key_rate_hz(trees),
-    )
-
-
-def _cost(entry: Imperfection) -> tuple[float, float, float]:
+def _gain(entry: Imperfection) -> tuple[float, float, float]:
+    """Rank by key. Where there is none, fidelity says what is most in the way."""
     return entry.secret_key_rate_hz, entry.fidelity or 0.0, entry.rate_hz

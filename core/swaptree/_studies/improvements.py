@@ -1,78 +1,93 @@
-"""A network with some hardware keys improved by a factor, each from every node's or link's own."""
+"""Improves some hardware parameters of a network, each by a factor.
+
+Every node and link improves from its own value, so a network of mixed hardware stays mixed. The
+table of parameters says what a factor does to each.
+"""
 
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from swaptree._model.keys import DEFAULTS, KEYS, OTHER_FORM
+from swaptree._model.parameters import DEFAULTS, OTHER_FORM, PARAMETERS
 from swaptree._model.records import link_key
 from swaptree._scenario.hardware import Parameters, Spec, optical_bsm_success, parameters_of
 from swaptree._scenario.layout import Layout
 
-_OPTICAL = ("optical_bsm_success", "detector_efficiency")
-
 
 def forms(name: str) -> list[str]:
-    """The keys that give the same figure as this one."""
-    return [name, *filter(None, [OTHER_FORM.get(name)])]
+    """Return this parameter, and then any other that gives the same quantity."""
+    if name in OTHER_FORM:
+        return [name, OTHER_FORM[name]]
+    return [name]
 
 
 def along(layout: Layout, paths: Iterable[Sequence[str]]) -> Layout:
-    """Only the nodes and links of these paths."""
+    """Return only the nodes and links of these paths, which are quicker to build a network from."""
     paths = list(paths)
     keys = [link_key(a, b) for path in paths for a, b in itertools.pairwise(path)]
     nodes = {name: layout.nodes[name] for path in paths for name in path}
     return replace(layout, nodes=nodes, links={key: layout.links[key] for key in keys})
 
 
-def _shared(layout: Layout) -> Spec:
-    """With the optical success spelt out, which a better swap must not raise with it."""
-    if layout.hardware.keys().isdisjoint(_OPTICAL):
-        return layout.hardware | {_OPTICAL[0]: optical_bsm_success(layout.hardware)}
+def _shared_hardware(layout: Layout) -> Spec:
+    """Return the network's shared parameters, with the optical success stated.
+
+    By default that is half of `swap_success`, and a better swap must not improve it too.
+    """
+    if layout.hardware.keys().isdisjoint(forms("optical_bsm_success")):
+        return layout.hardware | {"optical_bsm_success": optical_bsm_success(layout.hardware)}
     return layout.hardware
 
 
 def _improved(spec: Parameters, factors: Mapping[str, float]) -> Spec:
+    """Improve the parameters that one node, link or network states, in whichever form it does."""
     better = dict(spec)
     for name, factor in factors.items():
         for form in forms(name):
-            if form in spec and (rule := KEYS[form].improved):
-                better[form] = rule(spec[form], factor)
+            improve = PARAMETERS[form].improved
+            if form in spec and improve:
+                better[form] = improve(spec[form], factor)
     return better
 
 
 def improved(layout: Layout, factors: Mapping[str, float]) -> Layout:
-    """An infinite factor makes a key perfect. Defaults that a layout leaves out already are."""
+    """Return the layout with these parameters improved. An infinite factor makes one perfect."""
 
-    def at_nodes(spec: Parameters) -> Spec:
-        better, t1_s = _improved(spec, factors), spec.get("t1_s", layout.hardware.get("t1_s"))
-        if t1_s and "t2_s" in layout.forms and "dephasing_rate_hz" in spec:  # T2 itself stays.
+    def improved_memory(spec: Parameters) -> Spec:
+        better = _improved(spec, factors)
+        t1_s = spec.get("t1_s", layout.hardware.get("t1_s"))
+        if t1_s and "t2_s" in layout.forms and "dephasing_rate_hz" in spec:
+            # The user gave T2, and 1/T2 is the dephasing rate plus 1/(2 T1). A longer T1 is to
+            # leave T2 as it is, so the dephasing rate takes over what the damping loses.
             better["dephasing_rate_hz"] += (1 - 1 / factors.get("t1_s", 1)) / (2 * t1_s)
         return better
 
     return replace(
         layout,
-        hardware=at_nodes(_shared(layout)),
-        nodes={name: at_nodes(node) for name, node in layout.nodes.items()},
+        hardware=improved_memory(_shared_hardware(layout)),
+        nodes={name: improved_memory(node) for name, node in layout.nodes.items()},
         links={key: _improved(link, factors) for key, link in layout.links.items()},
     )
 
 
 def imperfect(layout: Layout) -> list[str]:
-    """The keys that can improve somewhere, each in the form that the scenario gives it."""
-    shared = _shared(layout)
-    owners = {
+    """Return the parameters that can improve somewhere, in the form that the scenario gives."""
+    shared = _shared_hardware(layout)
+    specs_by_owner = {
         "node": [parameters_of(shared, node) for node in layout.nodes.values()],
         "link": [parameters_of(shared, link) for link in layout.links.values()],
         "network": [DEFAULTS | shared],
     }
-    found = []
-    for key in KEYS.values():
-        if key.improved and not key.form_of:
-            specs = owners[key.owner]
-            if any(_improved(spec, {key.name: math.inf}) != spec for spec in specs):
-                found.append(
-                    next((f for f in forms(key.name)[::-1] if f in layout.forms), key.name)
-                )
-    return found
+    names = []
+    for name, parameter in PARAMETERS.items():
+        if not parameter.improved or parameter.form_of:
+            continue
+        if all(
+            _improved(spec, {name: math.inf}) == spec for spec in specs_by_owner[parameter.owner]
+        ):
+            continue
+        if OTHER_FORM.get(name) in layout.forms:
+            name = OTHER_FORM[name]
+        names.append(name)
+    return names

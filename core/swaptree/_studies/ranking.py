@@ -1,7 +1,11 @@
-"""Ranking sets of repeater sites by formulas, with no sample.
+"""Ranks sets of repeater sites by formulas, with no simulation.
 
-Each demand gets its fastest waiting tree, and one more on other repeaters. Cutoffs are taken to
-shorten all waits by one factor, and to cost that factor in rate at each level of the tree.
+Only the order matters, because the best sets are tuned afterwards. So the estimate is rough:
+
+- Each demand gets its fastest waiting tree, and a second one over other repeaters.
+- Cutoffs are taken to shorten all waits by one factor, which costs that factor in rate at each
+  level of the tree. The best factor is used.
+- Trees that share nodes count for less.
 """
 
 import collections
@@ -25,55 +29,99 @@ from swaptree._scenario.splicing import Fibres
 
 Sites = frozenset[str]
 
+# The factors by which cutoffs may shorten the waits, from 1 down to 1/2000.
 _SHORTENINGS = [0.6**step for step in range(16)]
+# What a tree counts for if a better one has some of its nodes, and so most of their capacity.
+_SHARED = 0.3
+# Scores are logarithms, so a demand with no tree is given this rate.
 _NOTHING = 1e-200
-_SHARED = 0.3  # What a tree counts for, if a better one has some of its nodes.
+# A tree with a smaller secret fraction, or too low a fidelity, still has to say how near it comes.
+# Its worth falls by a factor of e for each 1/60 that it lacks.
+_LEAST_FRACTION = 0.02
+_STEEPNESS = 60
+# The weight with which demands that do not set the objective's value break ties.
+_TIE_BREAK = 0.02
+# After growing a set, its sites are exchanged one at a time in this many passes.
+_EXCHANGES = 2
 
 
-class Score(NamedTuple):
-    """`spread` rises with every demand, so it leads on where `value` is flat."""
+class _Score(NamedTuple):
+    """The estimate for one set of sites.
+
+    Attributes:
+        value: The logarithm of the objective's value.
+        mean: The mean logarithm over all demands. It rises with any of them, and so leads the
+            search on where `value` is flat.
+    """
 
     value: float
-    spread: float
+    mean: float
+
+
+class _Offer(NamedTuple):
+    """One tree of a demand, and its estimated pairs or secret bits a second."""
+
+    worth_hz: float
+    demand: Demand
+    path: tuple[str, ...]
 
 
 class Ranking:
+    """Builds the network for any set of sites, and scores it.
+
+    Args:
+        layout: The fibre map and its hardware.
+        limits: The limits on trees.
+        demands: The demands.
+        candidates: The nodes that are passive unless a set has them.
+        objective: What to maximise.
+        find: A quick algorithm for one waiting tree.
+    """
+
     def __init__(
         self,
         layout: Layout,
         limits: Limits,
         demands: Sequence[Demand],
         candidates: Sequence[str],
-        objective: str,
+        objective: Objective,
         find: Find,
     ) -> None:
-        self._limits, self._demands, self._candidates = limits, demands, candidates
-        self._objective, self._find, shared = objective, find, layout.hardware
-        self._passive, self._hardware = layout.passive.union(candidates), hardware_of(shared)
-        self._fibres = Fibres(shared, layout.nodes, layout.links)
-        self._nodes = nodes = {name: node_of(shared, own) for name, own in layout.nodes.items()}
-        self._scores: dict[Sites, Score] = {}
+        self._limits = limits
+        self._demands = demands
+        self._candidates = candidates
+        self._objective = objective
+        self._find = find
+        self._shared = layout.hardware
+        self._hardware = hardware_of(layout.hardware)
+        self._nodes = {name: node_of(layout.hardware, spec) for name, spec in layout.nodes.items()}
+        self._passive_with_no_site = layout.passive.union(candidates)
+        self._fibres = Fibres(layout.hardware, layout.nodes, layout.links)
+        # Similar sets share most of their links, and the search meets many sets more than once.
+        self._link = functools.lru_cache(maxsize=100_000)(self._spliced_link)
+        self._scores: dict[Sites, _Score] = {}
 
-        @functools.lru_cache(maxsize=100_000)
-        def link(route: tuple[str, ...]) -> Link:
-            spec = self._fibres.link(route)
-            return link_of(shared, spec, nodes[spec["a"]], nodes[spec["b"]])
-
-        self._link = link
+    def _spliced_link(self, route: tuple[str, ...]) -> Link:
+        spec = self._fibres.link(route)
+        return link_of(self._shared, spec, self._nodes[spec["a"]], self._nodes[spec["b"]])
 
     def network(self, sites: Sites) -> Network:
-        passive = self._passive - sites
+        """Return the network with repeaters at these sites, and the other candidates spliced."""
+        passive = self._passive_with_no_site - sites
         nodes = (node for name, node in self._nodes.items() if name not in passive)
         links = map(self._link, self._fibres.routes(passive).values())
         return Network(nodes, links, self._hardware, self._limits)
 
-    def shortlists(self, most: int, work: int) -> Iterator[list[Sites]]:
-        """For 0 up to `most` sites, the sets that were tried, best first.
+    def ranked_sets(self, most: int, work: int) -> Iterator[list[Sites]]:
+        """For each number of sites from 0 up to `most`, yield the sets that were tried, best first.
 
-        All are tried if there are at most `work`. Else the best of one site fewer grow, and the
-        best of those exchange one site at a time.
+        All sets of a size are tried if there are at most `work` of them. Otherwise this is a beam
+        search: the best sets of the size before grow by one site, and the best result then
+        exchanges one site at a time.
         """
         beam: list[Sites] = []
+        # The beam holds twice this many sets, so that growing it takes about half of `work`.
+        width = max(work // (4 * len(self._candidates) or 1), 1)
         for count in range(min(most, len(self._candidates)) + 1):
             if math.comb(len(self._candidates), count) <= work:
                 tried = self._ranked(
@@ -81,75 +129,101 @@ class Ranking:
                 )
             else:
                 tried = self._ranked(self._grown(beam))
-                for _ in range(2):
-                    fewer = self._ranked(tried[0] - {name} for name in sorted(tried[0]))
-                    tried = self._ranked([*tried, *itertools.islice(self._grown(fewer), work // 2)])
-            width = max(work // (4 * len(self._candidates) or 1), 1)
-            spread = sorted(tried, key=lambda sites: -self._scores[sites].spread)
-            beam = [*tried[:width], *spread[:width]]
+                for _ in range(_EXCHANGES):
+                    shrunk = self._ranked(tried[0] - {name} for name in sorted(tried[0]))
+                    exchanged = itertools.islice(self._grown(shrunk), work // _EXCHANGES)
+                    tried = self._ranked([*tried, *exchanged])
+            by_mean = sorted(tried, key=lambda sites: -self._score(sites).mean)
+            beam = [*tried[:width], *by_mean[:width]]
             yield tried
 
     def _grown(self, sets: Iterable[Sites]) -> Iterator[Sites]:
+        """Yield each set with each further site."""
         return (sites | {name} for sites in sets for name in self._candidates if name not in sites)
 
     def _ranked(self, sets: Iterable[Sites]) -> list[Sites]:
-        return sorted(dict.fromkeys(sets), key=self.score, reverse=True)
+        return sorted(dict.fromkeys(sets), key=self._score, reverse=True)
 
-    def score(self, sites: Sites) -> Score:
-        if sites not in self._scores:
-            self._scores[sites] = self._scored(sites)
+    def _score(self, sites: Sites) -> _Score:
+        """Return the estimate for a set of sites, which is worked out only once."""
+        if sites in self._scores:
+            return self._scores[sites]
+        values = []
+        for demand, worth_hz in self._shares(self._offers(sites)).items():
+            value = min(worth_hz, demand.max_rate_hz or math.inf)
+            if self._objective.is_fair:
+                value /= demand.weight
+            values.append(value)
+        overall = min(values) if self._objective.is_fair else sum(values)
+        mean = sum(map(math.log, values)) / len(values)
+        self._scores[sites] = _Score(math.log(overall) + _TIE_BREAK * mean, mean)
         return self._scores[sites]
 
-    def _scored(self, sites: Sites) -> Score:
+    def _offers(self, sites: Sites) -> list[_Offer]:
+        """Return each demand's fastest tree, and then any second one that shares no repeater."""
+        # A tree that is too old or too slow as it is may do with cutoffs.
         lenient = replace(self._limits, max_age_s=1e90, min_rate_hz=0.0)
-        network, offers = altered(self.network(sites), limits=lenient), []
+        network = altered(self.network(sites), limits=lenient)
+        offers = []
         for demand in self._demands:
-            left = network
-            for _ in range(2):
-                if tree := self._find(left, demand):
-                    offers.append((self._worth(network, tree, demand), demand, tree.path))
-                if not tree or len(tree.path) in (2, len(network.nodes)):
-                    break
-                left = altered(network, capacities=dict.fromkeys(tree.path[1:-1], (0.0, 0)))
-        got, fair = dict.fromkeys(self._demands, _NOTHING), Objective(self._objective).is_fair
-        firsts = {demand: path for _, demand, path in reversed(offers)}
-        users, taken = collections.Counter(n for path in firsts.values() for n in path), set[str]()
-        for worth, demand, path in sorted(offers, key=lambda offer: -offer[0]):
-            if fair and path is firsts[demand]:
-                got[demand] += worth / max(users[name] for name in path)
-            else:
-                got[demand] += worth * (1.0 if taken.isdisjoint(path) and not fair else _SHARED)
-            taken.update(path)
-        values = [
-            min(hz, d.max_rate_hz or math.inf) / (d.weight if fair else 1) for d, hz in got.items()
-        ]
-        spread = sum(map(math.log, values)) / len(values)
-        # A demand that does not set the value still breaks ties.
-        return Score(math.log(min(values) if fair else sum(values)) + 0.02 * spread, spread)
+            first = self._find(network, demand)
+            if not first:
+                continue
+            offers.append(_Offer(self._worth_hz(network, first, demand), demand, first.path))
+            if len(first.path) in (2, len(network.nodes)):
+                continue  # It has no repeater to avoid, or there is no other.
+            others = altered(network, capacities=dict.fromkeys(first.path[1:-1], (0.0, 0)))
+            if second := self._find(others, demand):
+                offers.append(_Offer(self._worth_hz(network, second, demand), demand, second.path))
+        return offers
 
-    def _worth(self, network: Network, tree: Tree, demand: Demand) -> float:
-        """Where no cutoff is enough, it is tiny, and still says how near the tree comes."""
-        installation = installation_of(network, replace(tree, measure=demand.measure))
-        if demand.measure:
-            tree = network.tree(
-                tree.path, tree.leaf_depths, rate_hz=tree.rate_hz * 0.999, measure=True
-            )
-        fresh, best = installation.fresh(), _NOTHING
-        kept = (1 - 2 * tree.bit_error, 1 - 2 * tree.phase_error)
-        losses = [abs(new / (old or 1e-99)) - 1 for new, old in zip(fresh, kept, strict=True)]
-        keyed, oldest = (
-            Objective(self._objective).counts_key,
-            min(self._limits.max_age_s / (tree.age_s or 1e-99), 1),
-        )
-        for step in _SHORTENINGS if keyed or demand.min_fidelity else [1.0]:
-            share = step * oldest
-            zz, xx = (
-                new / (1 + share * max(lost, 0)) for new, lost in zip(fresh, losses, strict=True)
-            )
-            fraction = secret_fraction((1 - zz) / 2, (1 - xx) / 2) if keyed else 1.0
-            short = max((demand.min_fidelity or 0) - (1 + zz + 2 * xx) / 4, 0) + max(
-                0.02 - fraction, 0
-            )
-            rate_hz = tree.rate_hz * share ** max(tree.leaf_depths)
-            best = max(best, rate_hz * max(fraction, 0.02) * math.exp(-60 * short))
-        return best
+    def _shares(self, offers: Sequence[_Offer]) -> dict[Demand, float]:
+        """Return what each demand gets when all these trees have to share their nodes."""
+        first_paths = {offer.demand: offer.path for offer in reversed(offers)}
+        first_trees_at = collections.Counter(name for path in first_paths.values() for name in path)
+        shares_hz = dict.fromkeys(self._demands, _NOTHING)
+        taken: set[str] = set()
+        for worth_hz, demand, path in sorted(offers, key=lambda offer: -offer.worth_hz):
+            if self._objective.is_fair and path is first_paths[demand]:
+                # The demands split the busiest node of this path evenly.
+                shares_hz[demand] += worth_hz / max(first_trees_at[name] for name in path)
+            elif not self._objective.is_fair and taken.isdisjoint(path):
+                shares_hz[demand] += worth_hz
+            else:
+                shares_hz[demand] += worth_hz * _SHARED
+            taken.update(path)
+        return shares_hz
+
+    def _worth_hz(self, network: Network, tree: Tree, demand: Demand) -> float:
+        """Estimate the pairs or secret bits a second of a waiting tree with the best cutoffs."""
+        # ZZ and XX if no pair ever waited.
+        fresh = installation_of(network, replace(tree, measure=demand.measure)).fresh()
+        if demand.measure:  # It is rebuilt a little slower, so that rounding cannot overfill it.
+            rate_hz = tree.rate_hz * 0.999
+            tree = network.tree(tree.path, tree.leaf_depths, rate_hz=rate_hz, measure=True)
+        # An exponential wait leaves 1 / (1 + decay) of a correlation, where the decay is in
+        # proportion to the mean wait. These are the decays of ZZ and XX with no cutoff.
+        waited = (1 - 2 * tree.bit_error, 1 - 2 * tree.phase_error)
+        decays = [
+            max(abs(new / (old or 1e-99)) - 1, 0) for new, old in zip(fresh, waited, strict=True)
+        ]
+        within_age_limit = min(self._limits.max_age_s / (tree.age_s or 1e-99), 1)
+        counts_key = self._objective.counts_key
+        shortenings = [1.0]
+        if counts_key or demand.min_fidelity:
+            shortenings = _SHORTENINGS
+
+        best_hz = _NOTHING
+        for shortening in shortenings:
+            wait = shortening * within_age_limit
+            zz, xx = (new / (1 + wait * decay) for new, decay in zip(fresh, decays, strict=True))
+            fraction = 1.0
+            if counts_key:
+                fraction = secret_fraction((1 - zz) / 2, (1 - xx) / 2)
+            fidelity = (1 + zz + 2 * xx) / 4
+            lacking = max((demand.min_fidelity or 0) - fidelity, 0)
+            lacking += max(_LEAST_FRACTION - fraction, 0)
+            rate_hz = tree.rate_hz * wait ** max(tree.leaf_depths)
+            worth_hz = rate_hz * max(fraction, _LEAST_FRACTION) * math.exp(-_STEEPNESS * lacking)
+            best_hz = max(best_hz, worth_hz)
+        return best_hz

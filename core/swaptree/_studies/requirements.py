@@ -1,222 +1,221 @@
-"""The least factors at which given trees meet a target, with their cutoffs and bright states free.
+"""The target that `needs` has to meet, and how far some hardware and trees are from meeting it.
 
-CMA-ES minimises the logarithm of the cost plus a multiple of the shortfall, on short samples with
-one seed. All factors are then raised together until a long sample meets the target.
+A `Candidate` is a factor for each parameter that may improve, together with trees for that
+hardware. `Target` samples a candidate and measures its *shortfall*. It can also *calibrate* one:
+raise or lower all its factors together, until the target is just met.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from swaptree._model.heralds import MOST_BRIGHT
-from swaptree._model.physics import secret_fraction
 from swaptree._model.records import Demand, Limits
-from swaptree._model.tree import BrightState, Tree, vertices
+from swaptree._model.tree import Tree, pooled_secret_fraction
 from swaptree._network.network import Network
-from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import Layout
 from swaptree._studies import improvements
-from swaptree._studies.tuning import affordable
+from swaptree._studies.tuning import SampleSize
 
 Factors = Mapping[str, float]
 
-PERFECT = 1e12  # A factor that is as good as infinite, and that a file can hold.
-_PENALTY = 3.0
-_LITTLE_KEY = 0.03  # Below this secret fraction its logarithm goes on as a line, also past 0.
-_POPULATION = 12
-_OWN_CUTOFFS = 8  # With more vertices than this below the root, those of one depth share a cutoff.
-_SHORT, _LONG = (6e4, 400, 2500), (2.5e6, 4000, 100_000)  # Link pairs, and the range of pairs.
+PERFECT = 1e12  # A factor that is as good as infinite, and that a file can still hold.
+
+# A search takes thousands of short samples, which give a rate to between 2% and 5%. Its result is
+# then settled on a few long ones, which give it to between 0.3% and 1.6%.
+SHORT = SampleSize(work=6e4, least=400, most=2500)
+LONG = SampleSize(work=2.5e6, least=4000, most=100_000)
+_PILOT_PAIRS = 200  # A first rough sample tells how much work a pair takes.
+_PILOT_SEED = 1
+_CALIBRATION_SEED = 2
+
+# A tree with no key has no logarithm of it. There the tangent at this secret fraction is used, so
+# that a search can still tell which way to go.
+_LITTLE_KEY = 0.03
+# Where the target has to be met and not only approached, no key at all must never pass. This is
+# more than the logarithm of any rate.
+_NO_KEY_PENALTY = 30
+# A tree that its source holds back only comes near its demand's `max_rate_hz`.
+_NEAR_CAP = 0.99
+# A calibrated candidate beats the target by this share, plus one standard error of its sample.
+_LEAST_MARGIN = 0.002
+
+# Calibration raises the factors to a power. These pairs of powers are tried, two at a time for two
+# cores, until one that fails and one that is enough are known. Most candidates are near 1 already.
+_BRACKETS = ((0.97, 1.03), (0.8, 1.2), (0.0, 2.0), (5.0, 32.0))
+_COST_PRECISION = 1.003
+
+# Trimming lowers one factor by ever finer steps. A factor this near 1 has too little to give.
+_TRIMMING_STEPS = (0.8, 0.95, 0.98)
+_WORTH_TRIMMING = 1.05
 
 
 class Candidate(NamedTuple):
+    """A factor for each parameter that may improve, and trees for the hardware that they give."""
+
     factors: Factors
     trees: Sequence[Tree]
 
     @property
     def cost(self) -> float:
+        """The sum of the factors, which `needs` minimises."""
         return sum(self.factors.values())
+
+    def raised(self, power: float) -> "Candidate":
+        """Return the candidate with all its factors raised to a power, up to `PERFECT`.
+
+        No power moves a factor of 1. So past a power of 2, where the other factors alone seem not
+        to be enough, every factor also grows by e for each further unit.
+        """
+        factors = {}
+        for name, factor in self.factors.items():
+            logarithm = power * math.log(factor) + max(power - 2, 0)
+            factors[name] = math.exp(min(logarithm, math.log(PERFECT)))
+        return self._replace(factors=factors)
 
 
 @dataclass(frozen=True, slots=True)
 class Target:
-    """Each demand must get `least_hz`, in key if `keyed`. The `perfect` keys are left so."""
+    """What every demand must get, and the network to get it on.
+
+    Attributes:
+        layout: The network with today's hardware.
+        limits: The limits on trees.
+        demands: The demands, each of which must also keep its `min_fidelity`.
+        least_hz: The pairs or secret bits a second that each must get.
+        counts_key: Whether `least_hz` is in secret bits.
+        pool: The threads on which samples run side by side.
+        perfect: Parameters that are held perfect, whatever a candidate says.
+    """
 
     layout: Layout
     limits: Limits
     demands: Sequence[Demand]
     least_hz: float
-    keyed: bool
+    counts_key: bool
     pool: Executor
     perfect: Sequence[str] = ()
 
     def network(self, factors: Factors, trees: Sequence[Tree] = ()) -> Network:
-        """With `trees`, only their paths."""
-        layout = improvements.along(self.layout, (t.path for t in trees)) if trees else self.layout
-        better = improvements.improved(layout, {**dict.fromkeys(self.perfect, PERFECT), **factors})
-        return better.network(self.limits)
+        """Return the network with these factors. With `trees`, it has only their paths."""
+        layout = self.layout
+        if trees:
+            layout = improvements.along(layout, (tree.path for tree in trees))
+        all_factors = {**dict.fromkeys(self.perfect, PERFECT), **factors}
+        return improvements.improved(layout, all_factors).network(self.limits)
+
+    def sampled(self, candidate: Candidate, sizes: Sequence[int], seed: int) -> list[Tree]:
+        """Return a candidate's trees with the predictions of samples of these many pairs."""
+        network = self.network(candidate.factors, candidate.trees)
+        trees = zip(candidate.trees, sizes, strict=True)
+        return [network.sample(tree, pairs, seed) for tree, pairs in trees]
+
+    def sizes(self, candidate: Candidate, size: SampleSize) -> list[int]:
+        """Return the number of pairs for a sample of each of a candidate's trees."""
+        pilots = self.sampled(candidate, [_PILOT_PAIRS] * len(candidate.trees), _PILOT_SEED)
+        network = self.network(candidate.factors, candidate.trees)
+        return [size.pairs_for(network, tree) for tree in pilots]
 
     def shortfall(self, sampled: Sequence[Tree], margin: float = 0.0) -> float:
-        """In logarithms, summed over the demands. 0 if the target is met with this to spare."""
-        short = 0.0
+        """Return how far these trees are from the target, which is 0 if they meet it.
+
+        It is a sum of logarithms: of the factor that each demand's rate or key lacks, and of the
+        factor by which each tree's infidelity is too high. `margin` is a share to have to spare.
+        """
+        total = 0.0
         for demand in self.demands:
             own = [tree for tree in sampled if tree.demand == demand.id]
-            got = math.log(rate_hz := sum(tree.rate_hz for tree in own) or 1e-30)
-            if self.keyed and own:
-                bit = sum(tree.rate_hz * tree.bit_error for tree in own) / rate_hz
-                phase = sum(tree.rate_hz * tree.phase_error for tree in own) / rate_hz
-                fraction = secret_fraction(bit, phase)
-                got += math.log(max(fraction, _LITTLE_KEY)) + min(fraction / _LITTLE_KEY - 1, 0)
-                got = (
-                    min(got, math.log(rate_hz * fraction))
-                    if fraction > 0
-                    else got - 30 * bool(margin)
-                )
-            aim = math.log(self.least_hz) + margin
-            if not self.keyed and (most_hz := demand.max_rate_hz or 0) >= self.least_hz:
-                aim = min(aim, math.log(0.99 * most_hz))  # A held tree only comes near its cap.
-            short += max(aim - got, 0.0)
-            for tree in own if demand.min_fidelity else ():
-                allowed = max(1 - (demand.min_fidelity or 0), 1e-9)
-                short += max(math.log(max(1 - tree.fidelity, 1e-12) / allowed) + margin / 2, 0.0)
-        return short
+            total += max(self._log_aim(demand, margin) - self._log_value(own, margin), 0.0)
+            if not demand.min_fidelity:
+                continue
+            allowed = max(1 - demand.min_fidelity, 1e-9)
+            for tree in own:
+                infidelity = max(1 - tree.fidelity, 1e-12)
+                # A sample gives a mean infidelity more exactly than a rate.
+                total += max(math.log(infidelity / allowed) + margin / 2, 0.0)
+        return total
 
-    def sampled(self, found: Candidate, sizes: Sequence[int], seed: int) -> list[Tree]:
-        network = self.network(*found)
-        return [network.sample(t, n, seed) for t, n in zip(found.trees, sizes, strict=True)]
+    def _log_aim(self, demand: Demand, margin: float) -> float:
+        """Return the logarithm of what a demand has to get."""
+        aim = math.log(self.least_hz) + margin
+        most_hz = demand.max_rate_hz or 0
+        if not self.counts_key and most_hz >= self.least_hz:
+            return min(aim, math.log(_NEAR_CAP * most_hz))
+        return aim
 
-    def sizes(self, found: Candidate, long: bool) -> list[int]:
-        trees, network = self.sampled(found, [200] * len(found.trees), 1), self.network(*found)
-        return [affordable(network, tree, *(_LONG if long else _SHORT)) for tree in trees]
+    def _log_value(self, trees: Sequence[Tree], margin: float) -> float:
+        """Return the logarithm of one demand's rate or key, kept finite where it gets none."""
+        rate_hz = sum(tree.rate_hz for tree in trees)
+        if not rate_hz:
+            return math.log(1e-30)
+        if not self.counts_key:
+            return math.log(rate_hz)
+        fraction = pooled_secret_fraction(trees)
+        if fraction > 0:
+            return math.log(rate_hz * fraction)
+        on_tangent = math.log(rate_hz) + (math.log(_LITTLE_KEY) + (fraction / _LITTLE_KEY - 1))
+        if margin:
+            return on_tangent - _NO_KEY_PENALTY
+        return on_tangent
 
-    def _meets(self, found: Candidate, sizes: Sequence[int]) -> bool:
-        margin = 0.002 + 1 / math.sqrt(min(sizes))
-        return not self.shortfall(self.sampled(found, sizes, 2), margin)
+    def _is_met(self, candidate: Candidate, sizes: Sequence[int]) -> bool:
+        """Return whether a sample meets the target, with a standard error to spare."""
+        margin = _LEAST_MARGIN + 1 / math.sqrt(min(sizes))
+        return not self.shortfall(self.sampled(candidate, sizes, _CALIBRATION_SEED), margin)
 
-    def trimmed(self, found: Candidate) -> Candidate:
-        """Where a rate and a fidelity both bind, factors raised together leave one to spare."""
-        sizes = self.sizes(found, True)
-        for key in found.factors:
-            for share in (0.8, 0.95, 0.98) if found.factors[key] > 1.05 else ():
-                while found.factors[key] > 1:
-                    lower = {**found.factors, key: max(share * found.factors[key], 1.0)}
-                    if not self._meets(trial := found._replace(factors=lower), sizes):
-                        break
-                    found = trial
-        return found
-
-    def calibrated(self, found: Candidate, long: bool = True) -> Candidate | None:
-        """Its factors, raised or lowered together until the target is just met. None if never."""
-        if not found.trees:
+    def calibrated(self, candidate: Candidate, size: SampleSize = LONG) -> Candidate | None:
+        """Raise or lower all factors together until the target is just met, or return None."""
+        if not candidate.trees:
             return None
-        sizes = self.sizes(found, long)
+        sizes = self.sizes(candidate, size)
 
-        def meets(power: float) -> bool:
-            return self._meets(raised(found, power), sizes)
+        def is_enough(power: float) -> bool:
+            return self._is_met(candidate.raised(power), sizes)
 
-        low, high = 0.0, math.inf
-        for powers in ((0.97, 1.03), (0.8, 1.2), (0.0, 2.0), (5.0, 32.0)):
-            powers_left = [power for power in powers if low <= power < high]
-            for power, met in zip(powers_left, self.pool.map(meets, powers_left), strict=True):
-                low, high = (low, min(high, power)) if met else (max(low, power), high)
-            if low and high < math.inf:
+        too_low = 0.0
+        enough = math.inf
+        for bracket in _BRACKETS:
+            powers = [power for power in bracket if too_low <= power < enough]
+            for power, met in zip(powers, self.pool.map(is_enough, powers), strict=True):
+                if met:
+                    enough = min(enough, power)
+                else:
+                    too_low = max(too_low, power)
+            if too_low > 0 and enough < math.inf:
                 break
-        while low < high < math.inf and raised(found, high).cost > 1.003 * raised(found, low).cost:
-            thirds = [low + (high - low) / 3, high - (high - low) / 3]
-            first, second = self.pool.map(meets, thirds)
-            low, high = (low, thirds[0]) if first else thirds if second else (thirds[1], high)
-        return raised(found, high) if high < math.inf else None
+        if enough == math.inf:
+            return None
 
-    def cheapened(self, start: Candidate, samples: float, seed: int) -> Candidate | None:
-        from cmaes import CMA
+        # The interval is cut in thirds, so that two samples run at once.
+        while candidate.raised(enough).cost > _COST_PRECISION * candidate.raised(too_low).cost:
+            lower = too_low + (enough - too_low) / 3
+            upper = enough - (enough - too_low) / 3
+            lower_is_enough, upper_is_enough = self.pool.map(is_enough, (lower, upper))
+            if lower_is_enough:
+                enough = lower
+            elif upper_is_enough:
+                too_low = lower
+                enough = upper
+            else:
+                too_low = upper
+        return candidate.raised(enough)
 
-        sizes, quality = (
-            self.sizes(start, False),
-            self.keyed or any(d.min_fidelity for d in self.demands),
-        )
-        space = _Space(
-            Candidate(start.factors, self.sampled(start, sizes, seed)), quality, self.limits
-        )
+    def trimmed(self, candidate: Candidate) -> Candidate:
+        """Lower each factor alone, as far as the target allows.
 
-        def value(point: NDArray[np.float64]) -> float:
-            found = space.at(point)
-            short = self.shortfall(self.sampled(found, sizes, seed))
-            return (
-                math.log(found.cost)
-                + _PENALTY * short
-                + 1e-3 * float(np.abs(point - space.start).mean())
-            )
-
-        search = CMA(space.start, 0.45, seed=seed, population_size=_POPULATION)
-        for _ in range(math.ceil(samples * len(space.start) / _POPULATION)):
-            points = [search.ask() for _ in range(_POPULATION)]
-            search.tell(list(zip(points, self.pool.map(value, points), strict=True)))
-            if np.std(points, axis=0)[: len(start.factors)].max() < 0.004 or search.should_stop():
-                break
-        return self.calibrated(space.at(search.mean))
-
-
-def raised(found: Candidate, power: float) -> Candidate:
-    """A factor of 1 stays so, unless squaring the others is not enough."""
-    logs = {key: power * math.log(k) + max(power - 2, 0) for key, k in found.factors.items()}
-    return found._replace(
-        factors={key: math.exp(min(x, math.log(PERFECT))) for key, x in logs.items()}
-    )
-
-
-class _Space:
-    """A factor is the cosh of its coordinate, so that 1 is no edge. The rest are logarithms."""
-
-    def __init__(self, start: Candidate, quality: bool, limits: Limits) -> None:
-        self._found, point = start, [math.acosh(factor) for factor in start.factors.values()]
-        self._cutoffs: list[list[int | None]] = []  # For each tree and vertex, its coordinate.
-        self._brights: list[int] = []  # For each tree, the first of its links' coordinates.
-        for tree in start.trees:
-            shape, places = vertices(tree.leaf_depths), dict[int, int]()
-            own: list[int | None] = [None]
-            for index, vertex in (
-                enumerate(shape[1:], 1) if quality and "cutoffs_s" in rules_of(tree).takes else ()
-            ):
-                if (key := index if len(shape) <= _OWN_CUTOFFS + 1 else vertex.depth) not in places:
-                    # A cutoff far above the usual wait changes nothing, so none starts there.
-                    usual_s = min(1 / (tree.rate_hz or 1e-9), limits.max_age_s)
-                    places[key] = len(point)
-                    point.append(
-                        math.log(
-                            min((tree.cutoffs_s and tree.cutoffs_s[index]) or usual_s, usual_s)
-                        )
-                    )
-                own.append(places[key])
-            self._cutoffs.append(own)
-            self._brights.append(len(point))
-            point += [0.0] * len(tree.bright_states or ())
-        self.start = np.array(point + [0.0] * (len(point) < 2))  # CMA-ES needs two.
-
-    def at(self, point: NDArray[np.float64]) -> Candidate:
-        point, trees = np.clip(point, -27, 27), []
-        factors = (1.0 if abs(x) < 0.15 else math.cosh(x) for x in point)
-        for tree, places, first in zip(
-            self._found.trees, self._cutoffs, self._brights, strict=True
-        ):
-            if len(places) > 1:
-                cutoffs_s = (place and float(f"{math.exp(point[place]):.3g}") for place in places)
-                tree = replace(tree, cutoffs_s=tuple(cutoffs_s))
-            if tree.bright_states:
-                tree = replace(
-                    tree, bright_states=tuple(map(_brighter, tree.bright_states, point[first:]))
-                )
-            trees.append(tree)
-        return Candidate(dict(zip(self._found.factors, factors, strict=False)), trees)
-
-
-def _brighter(state: BrightState, log: float) -> BrightState:
-    if state is None:
-        return None
-    ends = state if isinstance(state, tuple) else (state, state)
-    factor = min(math.exp(log), MOST_BRIGHT / max(ends))
-    first, last = (float(f"{end * factor:.3g}") for end in ends)
-    return first if first == last else (first, last)
+        Where two conditions bind, such as a rate and a fidelity, calibration meets one of them
+        exactly and leaves the other with some to spare.
+        """
+        sizes = self.sizes(candidate, LONG)
+        for name in candidate.factors:
+            if candidate.factors[name] <= _WORTH_TRIMMING:
+                continue
+            for step in _TRIMMING_STEPS:
+                while candidate.factors[name] > 1:
+                    lower = max(step * candidate.factors[name], 1.0)
+                    trial = candidate._replace(factors={**candidate.factors, name: lower})
+                    if not self._is_met(trial, sizes):
+                        break
+                    candidate = trial
+        return candidate

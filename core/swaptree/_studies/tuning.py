@@ -1,4 +1,4 @@
-"""What `needs` and `place` share: tuning a network, sampling trees, and writing the answer down."""
+"""What `needs` and `place` share: running `tuned`, sampling trees, and writing the answer down."""
 
 import contextlib
 import logging
@@ -6,14 +6,14 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Limits
 from swaptree._model.tree import Tree, key_rate_hz, mean_fidelity
 from swaptree._network.network import Network
 from swaptree._notes import kind_of
-from swaptree._planning.planner import Planner, planner_for
+from swaptree._planning.planner import LEAST_EFFORT, planner_for
 from swaptree._planning.plans import Plan, plain
 from swaptree._plugins.hooks import Solution
 from swaptree._progress import quietly
@@ -26,69 +26,96 @@ from swaptree._scenario.loading import error_prefix, load_quietly
 from swaptree._scenario.scenario import Scenario
 from swaptree._studies.answers import Confirmed
 
-MAX_DEMANDS = 12
-UNSEEN = 1_000_003  # No search uses this seed, or any above it.
+MAX_DEMANDS = 12  # A study tunes all demands dozens of times, so more would take too long.
+UNSEEN_SEED = 1_000_003  # No search uses this seed or any above it, so they confirm an answer.
+
+_log = logging.getLogger("swaptree")
 
 
 class Tuner:
-    """`tuned` with the user's options, for the demands of a scenario."""
+    """The algorithm `tuned` with the user's options, for the demands of one scenario.
+
+    Attributes:
+        planner: The algorithm and its settings, without the scenario's fixed trees.
+        effort: The user's option `effort`, which scales the whole study.
+    """
 
     def __init__(
         self, scenario: Scenario, objective: str, options: Mapping[str, Any] | None
     ) -> None:
-        self.planner: Planner = replace(
-            planner_for(scenario, "tuned", objective, options=options), fixed=()
-        )
-        self.effort, self._scenario = float(self.planner.options["effort"]), scenario
+        self._scenario = scenario
+        self.planner = replace(planner_for(scenario, "tuned", objective, options=options), fixed=())
+        self.effort = float(self.planner.options["effort"])
         with error_prefix(scenario.name):
-            _check(scenario.demands)
+            _check_demands(scenario.demands)
         if scenario.trees or scenario.events:
-            logging.getLogger("swaptree").warning(
+            _log.warning(
                 "%s: its trees and events are left out, since the design is free", scenario.name
             )
 
-    def trees(self, network: Network, demands: Sequence[Demand], effort: float) -> list[Tree]:
-        """With this share of the user's effort."""
-        options = {**self.planner.options, "effort": max(effort * self.effort, 0.01)}
+    def trees(self, network: Network, demands: Sequence[Demand], share: float) -> list[Tree]:
+        """Tune trees for a network, with this share of the user's effort."""
+        options = {**self.planner.options, "effort": max(share * self.effort, LEAST_EFFORT)}
         with quietly():
             return list(replace(self.planner, options=options).solve(network, demands).trees)
 
     def plan(self, layout: Layout, limits: Limits, trees: Sequence[Tree]) -> Plan:
-        """Of a new scenario with these figures, in which the trees are fixed."""
-        document = self._scenario.to_dict() | {"events": [], "limits": asdict(limits)}
-        document |= {"nodes": [*layout.nodes.values()], "links": [*layout.links.values()]}
-        document["hardware"] = hardware = dict(layout.hardware)
-        damped = any("t1_s" in each for each in (hardware, *layout.nodes.values()))
-        if "t2_s" in layout.forms and hardware["dephasing_rate_hz"] > 0 and not damped:
-            hardware["t2_s"] = 1 / hardware.pop("dephasing_rate_hz")
-        keys = schema.TreeSpec.__annotations__
-        document["trees"] = [{k: v for k, v in plain(tree).items() if k in keys} for tree in trees]
-        scenario = replace(load_quietly(document), name=self._scenario.name)
+        """Return the plan of a new scenario that has this hardware, and these trees as fixed ones.
+
+        The scenario is written out and loaded again, so the plan is just what a user gets who
+        saves the answer and runs it.
+        """
+        scenario = load_quietly(self._document(layout, limits, trees))
+        scenario = replace(scenario, name=self._scenario.name)
         for note in scenario.notes:
             if kind_of(note) == "splicing" and note not in self._scenario.notes:
-                logging.getLogger("swaptree").warning("%s: %s", scenario.name, note)
-        served = [d for d in scenario.demands if any(t.demand == d.id for t in scenario.trees)]
+                _log.warning("%s: %s", scenario.name, note)
+        with_trees = {tree.demand for tree in scenario.trees}
+        served = [demand for demand in scenario.demands if demand.id in with_trees]
         planner = replace(self.planner, fixed=scenario.trees)
         found = planner.solve(scenario.network, served).trees
         named = [replace(tree, id=f"t{number}") for number, tree in enumerate(found, 1)]
         with quietly():
             return planner.describe(scenario, Solution(named), 0.0)
 
+    def _document(self, layout: Layout, limits: Limits, trees: Sequence[Tree]) -> dict[str, Any]:
+        """Return the user's scenario as a document, with other hardware, limits and trees."""
+        hardware = dict(layout.hardware)
+        has_damping = any("t1_s" in spec for spec in (hardware, *layout.nodes.values()))
+        if "t2_s" in layout.forms and hardware["dephasing_rate_hz"] > 0 and not has_damping:
+            hardware["t2_s"] = 1 / hardware.pop("dephasing_rate_hz")  # As the user wrote it.
+        design_fields = schema.TreeSpec.__annotations__
+        return self._scenario.to_dict() | {
+            "events": [],
+            "limits": asdict(limits),
+            "nodes": list(layout.nodes.values()),
+            "links": list(layout.links.values()),
+            "hardware": hardware,
+            "trees": [
+                {name: value for name, value in plain(tree).items() if name in design_fields}
+                for tree in trees
+            ],
+        }
 
-def _check(demands: Sequence[Demand]) -> None:
+
+def _check_demands(demands: Sequence[Demand]) -> None:
+    """Refuse demands that a study cannot handle. Fixed trees find their demand by its ends."""
     if not demands:
         raise InputError("there are no demands: add one with --demand A B")
     check_limit(len(demands), MAX_DEMANDS, "demands")
-    seen: dict[frozenset[str], str] = {}
+    id_by_ends: dict[frozenset[str], str] = {}
     for demand in demands:
-        if (
-            other := seen.setdefault(frozenset((demand.source, demand.destination)), demand.id)
-        ) != demand.id:
-            raise InputError(f"demands {other} and {demand.id} have the same ends: make them one")
+        ends = frozenset((demand.source, demand.destination))
+        if ends in id_by_ends:
+            raise InputError(
+                f"demands {id_by_ends[ends]} and {demand.id} have the same ends: make them one"
+            )
+        id_by_ends[ends] = demand.id
 
 
 @contextlib.contextmanager
 def all_cores() -> Iterator[Executor]:
+    """Give a pool of one thread for each core, whose waiting work is dropped on an interrupt."""
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
         yield pool
@@ -96,20 +123,42 @@ def all_cores() -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def affordable(network: Network, tree: Tree, link_pairs: float, least: int, most: int) -> int:
-    """How many pairs a sample of this tree can have for about that much work."""
-    each = rules_of(tree).link_rate_hz(installation_of(network, tree)) / (tree.rate_hz or 1e-99)
-    return int(min(max(link_pairs / (0.5 * each + len(tree.path)), least), most))
+class SampleSize(NamedTuple):
+    """How long a sample should be.
+
+    A tall tree makes thousands of link pairs for each pair that it delivers, so a sample is sized
+    by its work, within a range of delivered pairs.
+
+    Attributes:
+        work: About the number of link pairs and swaps to simulate.
+        least: The fewest pairs to deliver, below which the sample says too little.
+        most: The most pairs to deliver, above which it gains too little.
+    """
+
+    work: float
+    least: int
+    most: int
+
+    def pairs_for(self, network: Network, tree: Tree) -> int:
+        """Return the number of pairs that a sample of this tree should deliver."""
+        link_rate_hz = rules_of(tree).link_rate_hz(installation_of(network, tree))
+        link_pairs_each = link_rate_hz / (tree.rate_hz or 1e-99)
+        # Links stand still for part of the time, which is taken to be half.
+        work_each = 0.5 * link_pairs_each + len(tree.path)
+        return int(min(max(self.work / work_each, self.least), self.most))
 
 
 def confirmed(demands: Sequence[Demand], sampled: Sequence[Tree]) -> tuple[Confirmed, ...]:
-    owns = ((d.id, [tree for tree in sampled if tree.demand == d.id]) for d in demands)
-    return tuple(
-        Confirmed(
-            id=name,
-            rate_hz=sum(tree.rate_hz for tree in own),
-            fidelity=mean_fidelity(own),
-            secret_key_rate_hz=key_rate_hz(own),
+    """Return what each demand got from these sampled trees."""
+    results = []
+    for demand in demands:
+        own = [tree for tree in sampled if tree.demand == demand.id]
+        results.append(
+            Confirmed(
+                id=demand.id,
+                rate_hz=sum(tree.rate_hz for tree in own),
+                fidelity=mean_fidelity(own),
+                secret_key_rate_hz=key_rate_hz(own),
+            )
         )
-        for name, own in owns
-    )
+    return tuple(results)

@@ -5,7 +5,7 @@ import pytest
 import swaptree
 from support.scenarios import ROOT, links
 from support.testbed import run, save
-from swaptree._model.keys import KEYS
+from swaptree._model.parameters import PARAMETERS
 from swaptree._reading.specs import described
 
 LIGHT = {"light_speed_km_s": 2e5}
@@ -92,7 +92,7 @@ def test_a_note_names_its_scenario_also_if_that_fixes_a_tree(caplog):
 def test_a_misspelt_key_is_never_steered_to_other_physics(key, hint):
     with pytest.raises(swaptree.InputError, match=f"unknown key '{key}'") as caught:
         load({key: 1})
-    assert [name for name in KEYS if repr(name) in str(caught.value)] == [hint] * bool(hint)
+    assert [name for name in PARAMETERS if repr(name) in str(caught.value)] == [hint] * bool(hint)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def test_network_shows_each_figure_and_where_it_is_from(tmp_path):
 
 def test_the_docs_table_has_every_key_as_it_is_described():
     page = (ROOT / "docs/hardware.md").read_text()
-    for key in KEYS.values():
+    for key in PARAMETERS.values():
         default = f"{key.default:g}" if isinstance(key.default, float) else key.default
         cells = (f"`{key.name}`", "" if default is None else default, described(key))
         assert "| {} | {} | {} |".format(*cells) in page

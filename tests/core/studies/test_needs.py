@@ -111,7 +111,7 @@ def test_the_command_repeats_and_writes_a_scenario_and_a_report(tmp_path):
         ({"rate_hz": math.nan}, "the target must be"),
         ({"rate_hz": 1, "improve": ["memories"]}, "memories has no perfect value"),
         ({"rate_hz": 1, "improve": ["visiblity"]}, "did you mean 'visibility'"),
-        ({"rate_hz": 1, "improve": ["t2_s", "dephasing_rate_hz"]}, "one figure"),
+        ({"rate_hz": 1, "improve": ["t2_s", "dephasing_rate_hz"]}, "the same quantity"),
         ({"rate_hz": 1, "improve": ["t2_s"] * 99}, "limit"),
     ],
 )

@@ -64,7 +64,7 @@ def swap_depolarizing(swap_fidelity: float) -> float:
     return min(4 * (1 - swap_fidelity) / 3, 1.0)
 
 
-class Key(NamedTuple):
+class Parameter(NamedTuple):
     """One hardware parameter.
 
     Attributes:
@@ -97,86 +97,88 @@ _SINGLE_CLICK = ("single-click",)
 
 # fmt: off
 _TABLE = (
-    Key("attempt_time_s", "node", "amount", {"ge": 1e-12, "le": 1e9}, 50e-6,
+    Parameter("attempt_time_s", "node", "amount", {"ge": 1e-12, "le": 1e9}, 50e-6,
         "the least of a node's time that an attempt takes, on any of its links"),
-    Key("emission_success", "node", "share", _SHARE, 0.33,
+    Parameter("emission_success", "node", "share", _SHARE, 0.33,
         "the chance that an attempt emits a photon into the fibre", _likelier),
-    Key("double_excitation", "node", "share", _SHARE, 0.0,
+    Parameter("double_excitation", "node", "share", _SHARE, 0.0,
         "the chance of a second photon, which dephases the pair", _rarer),
-    Key("preparation_s", "node", "amount", _AMOUNT, 0.0,
+    Parameter("preparation_s", "node", "amount", _AMOUNT, 0.0,
         "cooling or resetting a qubit before each attempt"),
-    Key("emitters", "node", "whole", {"ge": 1, "le": MAX_MEMORIES}, None,
+    Parameter("emitters", "node", "whole", {"ge": 1, "le": MAX_MEMORIES}, None,
         "the attempts that can be under way at once; by default, no limit"),
-    Key("memories", "node", "whole", {"ge": 0, "le": MAX_MEMORIES}, 16,
+    Parameter("memories", "node", "whole", {"ge": 0, "le": MAX_MEMORIES}, 16,
         "the qubits that a node can hold"),
-    Key("depolarizing_rate_hz", "node", "amount", _AMOUNT, 0.0716,
+    Parameter("depolarizing_rate_hz", "node", "amount", _AMOUNT, 0.0716,
         "how fast a stored qubit turns maximally mixed", _slower),
-    Key("dephasing_rate_hz", "node", "amount", _AMOUNT, 0.0,
+    Parameter("dephasing_rate_hz", "node", "amount", _AMOUNT, 0.0,
         "how fast a stored qubit loses its phase", _slower),
-    Key("t2_s", "node", "amount", _LIFETIME, None,
+    Parameter("t2_s", "node", "amount", _LIFETIME, None,
         "the rate is then 1/T2 - 1/(2 T1)", _longer, "dephasing_rate_hz"),
-    Key("t1_s", "node", "amount", _LIFETIME, None,
+    Parameter("t1_s", "node", "amount", _LIFETIME, None,
         "the time constant of amplitude damping; it needs a density-matrix back end", _longer),
-    Key("attempts_to_dephase", "node", "amount", {"ge": 1e-3, "le": 1e100}, None,
+    Parameter("attempts_to_dephase", "node", "amount", {"ge": 1e-3, "le": 1e100}, None,
         "the attempts after which a qubit stored beside them keeps 1/e of its phase", _longer),
-    Key("swap_depolarizing", "node", "share", _SHARE, 0.0,
+    Parameter("swap_depolarizing", "node", "share", _SHARE, 0.0,
         "the chance that a swap gives the maximally mixed state", _rarer),
-    Key("swap_fidelity", "node", "share", _FIDELITY, None,
+    Parameter("swap_fidelity", "node", "share", _FIDELITY, None,
         "that of a whole swap of perfect pairs, with all its gates", _better_swap,
         "swap_depolarizing"),
-    Key("splice_loss_db", "node", "amount", _AMOUNT, 0.0,
+    Parameter("splice_loss_db", "node", "amount", _AMOUNT, 0.0,
         "what light loses on its way through a passive node"),
-    Key("link_type", "link", "link type", {}, "midpoint",
+    Parameter("link_type", "link", "link type", {}, "midpoint",
         "midpoint, barrett-kok, sender-receiver or single-click"),
-    Key("attenuation_length_km", "link", "amount", _POSITIVE, 20.0,
+    Parameter("attenuation_length_km", "link", "amount", _POSITIVE, 20.0,
         "the length of fibre that passes 1/e of the light"),
-    Key("attenuation_db_per_km", "link", "amount", _AMOUNT, None,
+    Parameter("attenuation_db_per_km", "link", "amount", _AMOUNT, None,
         "the fibre's loss", form_of="attenuation_length_km"),
-    Key("optical_bsm_success", "link", "share", _SHARE, None,
+    Parameter("optical_bsm_success", "link", "share", _SHARE, None,
         "the success of the measurement at a midpoint; by default, half of swap_success",
         _better_detectors),
-    Key("detector_efficiency", "link", "share", _SHARE, None,
+    Parameter("detector_efficiency", "link", "share", _SHARE, None,
         "that success is then half its square", _likelier, "optical_bsm_success"),
-    Key("visibility", "link", "share", _SHARE, 1.0,
+    Parameter("visibility", "link", "share", _SHARE, 1.0,
         "that of two-photon interference", _likelier),
-    Key("dark_count", "link", "share", {"ge": 0, "lt": 1}, 0.0,
+    Parameter("dark_count", "link", "share", {"ge": 0, "lt": 1}, 0.0,
         "the chance that one detector clicks in one window with no photon", _rarer),
-    Key("dark_count_rate_hz", "link", "amount", _AMOUNT, None,
+    Parameter("dark_count_rate_hz", "link", "amount", _AMOUNT, None,
         "one detector's dark counts a second, with window_s", _slower, "dark_count"),
-    Key("window_s", "link", "amount", _POSITIVE, None,
+    Parameter("window_s", "link", "amount", _POSITIVE, None,
         "for dark_count_rate_hz: the time in which a click is accepted"),
-    Key("bright_state", "link", "ends", {"gt": 0, "le": MOST_BRIGHT}, 0.1,
+    Parameter("bright_state", "link", "ends", {"gt": 0, "le": MOST_BRIGHT}, 0.1,
         "for single-click: the weight of the state that emits, or one for each end",
         link_types=_SINGLE_CLICK),
-    Key("phase_noise_rad", "link", "amount", {"ge": 0, "le": 100}, 0.0,
+    Parameter("phase_noise_rad", "link", "amount", {"ge": 0, "le": 100}, 0.0,
         "for single-click: the standard deviation of the phase between the arms", _steadier,
         link_types=_SINGLE_CLICK),
-    Key("link_fidelity", "link", "share", _FIDELITY, 0.995,
+    Parameter("link_fidelity", "link", "share", _FIDELITY, 0.995,
         "what other errors leave of a perfect pair, as depolarising noise", _likelier),
-    Key("modes", "link", "whole", {"ge": 1, "le": 10**12}, 1,
+    Parameter("modes", "link", "whole", {"ge": 1, "le": 10**12}, 1,
         "the modes that each attempt tries at once"),
-    Key("duty_cycle", "link", "share", _SHARE, 1.0,
+    Parameter("duty_cycle", "link", "share", _SHARE, 1.0,
         "the share of attempts that are not lost to calibration", _likelier),
-    Key("trips", "link", "amount", {"ge": 1, "le": 1e6}, None,
+    Parameter("trips", "link", "amount", {"ge": 1, "le": 1e6}, None,
         "how often light crosses the link in one attempt; by default, that of its link_type"),
-    Key("handshake_trips", "link", "amount", {"ge": 0, "le": 1e6}, 0.0,
+    Parameter("handshake_trips", "link", "amount", {"ge": 0, "le": 1e6}, 0.0,
         "how often light crosses the link before each run of attempts"),
-    Key("swap_success", "network", "share", {"ge": 1e-4, "le": 1}, 0.4,
+    Parameter("swap_success", "network", "share", {"ge": 1e-4, "le": 1}, 0.4,
         "the chance that a swap succeeds", _likelier),
-    Key("swap_time_s", "network", "amount", _AMOUNT, 10e-6,
+    Parameter("swap_time_s", "network", "amount", _AMOUNT, 10e-6,
         "the time that a swap takes"),
-    Key("classical_latency_s", "network", "amount", _AMOUNT, 100e-6,
+    Parameter("classical_latency_s", "network", "amount", _AMOUNT, 100e-6,
         "the time until a swap's outcome is known, apart from the travel of light"),
-    Key("light_speed_km_s", "network", "amount", {"ge": 1, "le": 1e100}, None,
+    Parameter("light_speed_km_s", "network", "amount", {"ge": 1, "le": 1e100}, None,
         "about 200000 in fibre; by default, light takes no time"),
 )
 # fmt: on
 
-KEYS = {key.name: key for key in _TABLE}
-DEFAULTS: dict[str, Any] = {key.name: key.default for key in _TABLE if key.default is not None}
+PARAMETERS = {parameter.name: parameter for parameter in _TABLE}
+DEFAULTS: dict[str, Any] = {
+    parameter.name: parameter.default for parameter in _TABLE if parameter.default is not None
+}
 
 # For a parameter, the other one that gives the same quantity. The table runs both ways.
-OTHER_FORM = {key.name: key.form_of for key in _TABLE if key.form_of}
+OTHER_FORM = {parameter.name: parameter.form_of for parameter in _TABLE if parameter.form_of}
 OTHER_FORM |= {first: second for second, first in OTHER_FORM.items()}
 
 # What both presets share.
