@@ -4,6 +4,7 @@ import sys
 
 
 def main() -> None:
+    """Run the program, and exit with status 130 if Ctrl-C comes at any moment."""
     interrupted = False
 
     def interrupt(*_: object) -> None:
@@ -27,7 +28,8 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception:
-        if not interrupted:  # A compiled module that is being imported raises its own error.
+        # A compiled module that is interrupted while it is imported raises an error of its own.
+        if not interrupted:
             raise
         sys.exit(130)
 

@@ -1,4 +1,9 @@
-"""A certificate authority for one testbed, and the folders that its members use."""
+"""A certificate authority for one testbed, and the folders that its members use for mutual TLS.
+
+Each member gets a folder with the authority's certificate, its own certificate and its private key.
+What a member may do is written into its certificate as DNS names that end in `.swaptree`, which
+`swaptree_proto._transport` checks.
+"""
 
 import datetime
 import ipaddress
@@ -17,9 +22,13 @@ from swaptree_proto._transport import CLIENT, FILES
 
 _PEM = serialization.Encoding.PEM
 _AUTHORITY = "swaptree testbed CA"
+# The authority lasts as long as the longest certificate that `certs --days` can ask for.
+_AUTHORITY_DAYS = 3650
+_CA_FILE, _CERTIFICATE_FILE, _KEY_FILE = FILES
 
 
 def _write_secret(path: Path, data: bytes) -> None:
+    """Write a file. If it is new, only its owner can read it."""
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
         file.write(data)
 
@@ -30,14 +39,17 @@ def _write_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
 
 
 def _name(label: str) -> x509.Name:
+    """Make a certificate's subject. X.509 allows a common name at most 64 bytes."""
     short = label.encode()[:64].decode(errors="ignore")
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, short)])
 
 
-def _outline(
+def _unsigned_certificate(
     subject: x509.Name, issuer: x509.Name, key: ec.EllipticCurvePrivateKey, days: int
 ) -> x509.CertificateBuilder:
-    now, authority = datetime.datetime.now(datetime.UTC), subject == issuer
+    """Start a certificate. One that is its own issuer is an authority, and may sign others."""
+    now = datetime.datetime.now(datetime.UTC)
+    authority = subject == issuer
     usage = x509.KeyUsage(
         digital_signature=True,
         content_commitment=False,
@@ -64,6 +76,10 @@ def _outline(
 
 
 def host_name(host: str) -> x509.GeneralName:
+    """Return the form in which a certificate holds an address or a host name.
+
+    A wildcard, or a name that ends in `.swaptree`, is refused because it could pass for a role.
+    """
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:
@@ -72,49 +88,60 @@ def host_name(host: str) -> x509.GeneralName:
         return x509.DNSName(host)
 
 
+def _self_signed(key: ec.EllipticCurvePrivateKey) -> x509.Certificate:
+    name = _name(_AUTHORITY)
+    return _unsigned_certificate(name, name, key, _AUTHORITY_DAYS).sign(key, hashes.SHA256())
+
+
 class Authority:
-    """Made in `folder`, or read from there, so that members can be added later."""
+    """The authority in a folder. One that is there already is kept, so members can be added."""
 
     def __init__(self, folder: Path) -> None:
-        certificate, secret = folder / FILES[0], folder / "ca-key.pem"
+        certificate_path = folder / _CA_FILE
+        key_path = folder / "ca-key.pem"
         folder.mkdir(parents=True, exist_ok=True)
-        if not (certificate.exists() or secret.exists()):
-            key, name = ec.generate_private_key(ec.SECP256R1()), _name(_AUTHORITY)
-            _write_key(secret, key)
-            made = _outline(name, name, key, 3650).sign(key, hashes.SHA256())
-            certificate.write_bytes(made.public_bytes(_PEM))
+        if not certificate_path.exists() and not key_path.exists():
+            new_key = ec.generate_private_key(ec.SECP256R1())
+            _write_key(key_path, new_key)
+            certificate_path.write_bytes(_self_signed(new_key).public_bytes(_PEM))
         try:
-            self._certificate = x509.load_pem_x509_certificate(certificate.read_bytes())
-            loaded = serialization.load_pem_private_key(secret.read_bytes(), None)
-            if not isinstance(loaded, ec.EllipticCurvePrivateKey):
+            certificate = x509.load_pem_x509_certificate(certificate_path.read_bytes())
+            key = serialization.load_pem_private_key(key_path.read_bytes(), None)
+            if not isinstance(key, ec.EllipticCurvePrivateKey):
                 raise TypeError("the key is not an elliptic-curve key")
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"{folder}: its certificate authority cannot be read: {error}"
             ) from None
-        self._key, name = loaded, self._certificate.subject
-        own = (extension.value for extension in self._certificate.extensions)
-        if name == _name(_AUTHORITY) and not any(isinstance(e, x509.KeyUsage) for e in own):
-            # The first release left it out. With the same name and key, old members stay valid.
-            self._certificate = _outline(name, name, loaded, 3650).sign(loaded, hashes.SHA256())
-            certificate.write_bytes(self._certificate.public_bytes(_PEM))
+
+        states_usage = any(isinstance(each.value, x509.KeyUsage) for each in certificate.extensions)
+        if certificate.subject == _name(_AUTHORITY) and not states_usage:
+            # An authority from the first release lacks this extension, which strict clients need.
+            # With the same name and key, the certificates that it has issued stay valid.
+            certificate = _self_signed(key)
+            certificate_path.write_bytes(certificate.public_bytes(_PEM))
+        # The authority's own certificate, and the private key with which it signs.
+        self._certificate = certificate
+        self._key = key
 
     def issue(self, folder: Path, roles: Sequence[str], hosts: Sequence[str], days: int) -> None:
+        """Write a member's folder, with a new key and a certificate for these roles and hosts."""
         key = ec.generate_private_key(ec.SECP256R1())
         names = [*map(x509.DNSName, roles), *map(host_name, hosts)]
         uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
         signer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
+        subject = _name(f"swaptree: {folder.name}")
         certificate = (
-            _outline(_name(f"swaptree: {folder.name}"), self._certificate.subject, key, days)
+            _unsigned_certificate(subject, self._certificate.subject, key, days)
             .add_extension(x509.SubjectAlternativeName(names), critical=False)
             .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
             .add_extension(signer, critical=False)
             .sign(self._key, hashes.SHA256())
         )
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / FILES[0]).write_bytes(self._certificate.public_bytes(_PEM))
-        (folder / FILES[1]).write_bytes(certificate.public_bytes(_PEM))
-        _write_key(folder / FILES[2], key)
+        (folder / _CA_FILE).write_bytes(self._certificate.public_bytes(_PEM))
+        (folder / _CERTIFICATE_FILE).write_bytes(certificate.public_bytes(_PEM))
+        _write_key(folder / _KEY_FILE, key)
         if CLIENT in roles:  # The form that a browser imports, for the dashboard.
             bundle = pkcs12.serialize_key_and_certificates(
                 b"swaptree", key, certificate, [self._certificate], serialization.NoEncryption()

@@ -10,13 +10,13 @@ import click
 from swaptree._errors import InputError, SwaptreeError
 from swaptree._progress import show_with
 from swaptree_cli._commands import (
-    asking,
     ctl,
     network,
     planning,
     plugins,
     running,
     service,
+    studies,
     sweeping,
 )
 from swaptree_cli._terminal.progress import display
@@ -32,9 +32,9 @@ Example:
         network.network,
         planning.plan,
         planning.compare,
-        asking.budget,
-        asking.needs,
-        asking.place,
+        studies.budget,
+        studies.needs,
+        studies.place,
         running.simulate,
         running.emulate,
         running.demo,
@@ -52,27 +52,40 @@ Example:
 )
 @click.version_option(package_name="swaptree", message="swaptree %(version)s")
 def swaptree() -> None:
-    """Plan entanglement-swapping trees for a quantum network, and run them."""
+    """Plan entanglement-swapping trees for a quantum network, and run them.
+
+    Most commands take a scenario, which describes a network's nodes and fibre links, its hardware,
+    and its demands. A demand is a request for entangled pairs between two nodes. Start with
+    `network` to check a scenario, `plan` to predict what it gives, and `simulate` to run it.
+    """
     show_with(display)
 
 
 class _Notices(logging.Handler):
-    """Looks up standard error each time, because a live display redirects it."""
+    """Prints log records as plain lines on standard error.
+
+    It looks up `sys.stderr` for each line, because a live display redirects it.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        # The messages that were marked `once` and have been printed.
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print a record, unless it is marked `once` and one like it has been printed."""
         if hasattr(record, "once"):
-            if record.msg in self._said:
+            if record.msg in self._printed:
                 return
-            self._said.add(record.msg)
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(f"{prefix}{record.getMessage()}", file=sys.stderr)
+            self._printed.add(record.msg)
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            message = f"warning: {message}"
+        print(message, file=sys.stderr)
 
 
 def main() -> None:
+    """Run a command. The exit status is 2 for bad input, 1 for a failure and 130 after Ctrl-C."""
     # numpy's threads would only spin beside ours, and gRPC's notes are not for users.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")

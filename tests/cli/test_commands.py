@@ -89,7 +89,7 @@ def test_an_unserved_demand_is_a_result(tmp_path):
         (["plan", RESTENA, "--set", "hardware.swap_succes=1"], "did you mean 'swap_success'"),
         (["plan", RESTENA, "--set", "hardware.swap_success=1.5"], "hardware.swap_success"),
         (["plan", RESTENA, "--set", "limits.max_age_s=nan"], "limits.max_age_s"),
-        (["plan", RESTENA, "--set", "memories"], "KEY=VALUE"),
+        (["plan", RESTENA, "--set", "memories"], "NAME=VALUE"),
         (["plan", RESTENA, "--algorithm", "q-cast", "--option", "sublinks=3"], "one of 1, 5, 10"),
         (["plan", RESTENA, "--set", "swap_success=1"], "did you mean 'hardware.swap_success'"),
         (["plan", ROOT / "tests/formats/v1/plan.json"], "give it with --plan"),

@@ -91,7 +91,7 @@ def test_users_words_are_drawn_as_written(tmp_path):
         (("--y", "bound_hz"), "no row has a number under bound_hz"),
         (("--x", "notes"), "no row has a value under notes"),
         (("--where", "series=link"), "did you mean 'links'"),
-        (("--where", "series"), "KEY=VALUE"),
+        (("--where", "series"), "NAME=VALUE"),
         (("--out", "figure.doc"), "must end in .svg, .pdf or .png"),
     ],
 )

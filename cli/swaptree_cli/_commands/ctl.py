@@ -1,4 +1,4 @@
-"""ctl: a client of the controller."""
+"""The `ctl` commands, which make the calls of `Client` from a terminal."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from swaptree_cli._commands.service import ADDRESS, controller_option, tls_optio
 if TYPE_CHECKING:
     from swaptree_proto.client import Client
 
+# These gRPC statuses mean that the request was at fault, so the command exits with status 2.
 _BAD_INPUT = (
     "INVALID_ARGUMENT",
     "NOT_FOUND",
@@ -27,13 +28,24 @@ _BAD_INPUT = (
     "FAILED_PRECONDITION",
 )
 
-_request_option = click.option("--request-id", help="Repeating a call with this id does no more.")
+# `watch` stops reading its streams while this many messages wait to be printed.
+_MAX_UNPRINTED = 1000
+
+_request_option = click.option(
+    "--request-id",
+    help="Give the call an id, so that it is safe to retry: a repeat with this id has no effect.",
+)
 _after_option = click.option(
-    "--after", type=click.IntRange(0, 2**62), metavar="SEQUENCE", help="A cursor. Default: all."
+    "--after",
+    type=click.IntRange(0, 2**62),
+    metavar="SEQUENCE",
+    help="List only the entries after the one with this number. By default all are listed.",
 )
 
 
 class _Group(click.Group):
+    """A group of commands that reports a refused request as bad input."""
+
     def invoke(self, context: click.Context) -> Any:
         from swaptree_proto.client import ServiceError
 
@@ -51,14 +63,17 @@ class _Group(click.Group):
 @click.option("--insecure", is_flag=True, hidden=True)  # A client listens nowhere.
 @click.pass_context
 def ctl(context: click.Context, address: str, tls: Path | None, insecure: bool) -> None:
-    """Talk to a controller."""
+    """Inspect or change a running controller.
+
+    Give --controller and --tls before the name of the command.
+    """
     from swaptree_proto.client import Client
 
     context.obj = context.with_resource(Client(address, tls=tls))
 
 
 def _plain(message: Any) -> Any:
-    """A message with the names and nulls of the other commands' JSON."""
+    """Convert a protobuf message to data with the names and nulls of other commands' JSON."""
     from swaptree._planning.plans import plain
     from swaptree_proto._wire import tree_from
 
@@ -66,31 +81,40 @@ def _plain(message: Any) -> Any:
         return message
     if message.DESCRIPTOR.name == "Tree":
         return plain(tree_from(message))
-    found: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
     for field in message.DESCRIPTOR.fields:
         value = getattr(message, field.name)
         if field.is_repeated:
-            found[field.name] = [_plain(item) for item in value]
+            fields[field.name] = [_plain(item) for item in value]
         elif value == "" or (field.has_presence and not message.HasField(field.name)):
-            found[field.name] = None
+            fields[field.name] = None
         else:
-            found[field.name] = _plain(value)
-    return found
+            fields[field.name] = _plain(value)
+    return fields
 
 
 def _show_demands(demands: list[Any], trees: list[Any]) -> None:
+    """Print a table of the controller's demands, and one of their trees."""
     from swaptree_cli._terminal.results import show_reasons, show_trees
-    from swaptree_cli._terminal.tables import console, fidelity, figure, table
+    from swaptree_cli._terminal.tables import console, fidelity, number, table
 
-    rows = (
-        (
-            *(d.id, d.source, d.destination, d.state),
-            f"{d.pairs:,} of {d.wanted_pairs:,}" if d.wanted_pairs else d.pairs,
-            *(figure(d.rate_hz), fidelity(d.fidelity or None), figure(d.secret_key_rate_hz, 4)),
+    rows = []
+    for demand in demands:
+        pairs = str(demand.pairs)
+        if demand.wanted_pairs:
+            pairs = f"{demand.pairs:,} of {demand.wanted_pairs:,}"
+        rows.append(
+            (
+                demand.id,
+                demand.source,
+                demand.destination,
+                demand.state,
+                pairs,
+                number(demand.rate_hz),
+                fidelity(demand.fidelity or None),
+                number(demand.secret_key_rate_hz, 4),
+            )
         )
-        for d in demands
-    )
-    out = console()
     headings = (
         "demand",
         "source",
@@ -101,11 +125,20 @@ def _show_demands(demands: list[Any], trees: list[Any]) -> None:
         "fidelity",
         "key bits/s",
     )
-    out.print(table(headings, rows, 4))
+    out = console()
+    out.print(table(headings, rows, text_columns=4))
     show_reasons(out, demands)
     if trees:
         out.print()
         show_trees(out, trees)
+
+
+def _node_state(node: Any) -> str:
+    if node.failed:
+        return "failed"
+    if node.connected:
+        return "connected"
+    return "no agent"
 
 
 @ctl.command(epilog=options.example("ctl status --json"))
@@ -113,57 +146,82 @@ def _show_demands(demands: list[Any], trees: list[Any]) -> None:
 @click.pass_obj
 def status(client: Client, as_json: bool) -> None:
     """Show the nodes, the demands and the installed trees."""
-    from swaptree_cli._terminal.tables import console, figure, table
+    from swaptree_cli._terminal.tables import console, number, table
 
-    parts: dict[str, list[Any]] = {
-        "nodes": client.nodes(),
-        "demands": client.demands(),
-        "trees": client.trees(),
-    }
+    nodes = client.nodes()
+    demands = client.demands()
+    trees = client.trees()
     if as_json:
-        plain = {key: [_plain(item) for item in items] for key, items in parts.items()}
-        options.print_json({"version": 1, **_plain(client.network()), **plain})
+        document = {"version": 1, **_plain(client.network())}
+        document["nodes"] = [_plain(node) for node in nodes]
+        document["demands"] = [_plain(demand) for demand in demands]
+        document["trees"] = [_plain(tree) for tree in trees]
+        options.print_json(document)
         return
-    rows = (
-        (
-            n.name,
-            "failed" if n.failed else "connected" if n.connected else "no agent",
-            *(figure(n.attempt_rate_hz), n.memories),
-        )
-        for n in parts["nodes"]
-    )
-    console().print(table(("node", "state", "attempts/s left", "memories left"), rows, 2), "")
-    _show_demands(parts["demands"], parts["trees"])
+    headings = ("node", "state", "attempts/s left", "memories left")
+    rows = [(n.name, _node_state(n), number(n.attempt_rate_hz), n.memories) for n in nodes]
+    console().print(table(headings, rows, text_columns=2), "")
+    _show_demands(demands, trees)
     click.echo(f"\nThe slowest agent is {client.network().lag_s:.2f} s behind the clock.")
 
 
 @ctl.command(epilog=options.example("ctl add Ettelbruck Bettembourg --min-fidelity 0.9"))
 @click.argument("source")
 @click.argument("destination")
-@click.option("--min-fidelity", type=options.SHARE)
-@click.option("--max-rate-hz", type=options.HERTZ)
-@click.option("--weight", type=float)
-@click.option("--pairs", type=click.IntRange(1, 10**15), metavar="N", help="Exactly this many.")
 @click.option(
-    "--deadline-s", type=options.SECONDS, metavar="S", help="With --pairs: model seconds from now."
+    "--min-fidelity", type=options.SHARE, help="Require this mean fidelity of each of its trees."
 )
-@click.option("--measure", is_flag=True, help="Its ends measure at once, as in key distribution.")
-@click.option("--id", default="", help="Default: the next of d1, d2 and so on.")
+@click.option("--max-rate-hz", type=options.HERTZ, help="Deliver at most this many pairs a second.")
+@click.option(
+    "--weight",
+    type=float,
+    help="Under the fair objective, give it this rate relative to other demands. The default is 1.",
+)
+@click.option(
+    "--pairs",
+    type=click.IntRange(1, 10**15),
+    metavar="N",
+    help="Deliver exactly this many pairs, and then stop. By default the demand has no end.",
+)
+@click.option(
+    "--deadline-s",
+    type=options.SECONDS,
+    metavar="S",
+    help="Require the --pairs within this many seconds of model time from now. The demand is "
+    "refused if the controller cannot meet that deadline.",
+)
+@click.option(
+    "--measure",
+    is_flag=True,
+    help="Measure the qubits at both ends at once, as in key distribution, so they do not decay.",
+)
+@click.option(
+    "--id", default="", help="Name the demand. The default is the next of d1, d2 and so on."
+)
 @_request_option
 @options.json_option
 @click.pass_obj
 def add(client: Client, /, as_json: bool, **fields: Any) -> None:
-    """Add a demand."""
+    """Ask for entangled pairs between two nodes.
+
+    This adds a demand between the nodes SOURCE and DESTINATION, and prints its predicted rate.
+    """
     demand = client.add_demand(**fields)
     if as_json:
         options.print_json({"version": 1, **_plain(demand)})
+        return
+    if demand.reason:
+        outcome = demand.reason
+    elif demand.HasField("done_s"):
+        outcome = "done"
     else:
-        words = "done" if demand.HasField("done_s") else f"{demand.rate_hz:.5g} pairs a second"
-        promise = f"; promised by {demand.due_s:.6g} s" if demand.HasField("due_s") else ""
-        click.echo(f"{demand.id}: {demand.reason or words}{promise}")
+        outcome = f"{demand.rate_hz:.5g} pairs a second"
+    if demand.HasField("due_s"):
+        outcome += f"; admitted with a deadline at {demand.due_s:.6g} s"
+    click.echo(f"{demand.id}: {outcome}")
 
 
-@ctl.command(epilog=options.example("ctl apply network.yaml"))
+@ctl.command(epilog=options.scenario_epilog("ctl apply network.yaml"))
 @click.argument("source", metavar="SCENARIO")
 @options.set_option
 @_request_option
@@ -172,17 +230,19 @@ def add(client: Client, /, as_json: bool, **fields: Any) -> None:
 def apply(
     client: Client, source: str, settings: tuple[str, ...], request_id: str | None, as_json: bool
 ) -> None:
-    """Replace the network: its nodes, links, hardware, limits and fixed trees.
+    """Replace the network while the controller runs.
 
-    The controller keeps its demands and events, and the trees that the change does not touch.
+    The controller takes the scenario's nodes, links, hardware, limits and fixed trees. It keeps
+    its own demands and events, and the trees that the change does not touch.
     """
     scenario = options.load_scenario(source, (), settings)
     client.apply(scenario.to_dict(), request_id=request_id)
-    nodes, links = len(scenario.network.nodes), len(scenario.network.links)
+    nodes = len(scenario.network.nodes)
+    links = len(scenario.network.links)
     if as_json:
         options.print_json({"version": 1, "nodes": nodes, "links": links})
     else:
-        click.echo(f"in effect: {nodes} nodes and {links} links; the earlier demands stay")
+        click.echo(f"the network now has {nodes} nodes and {links} links; the demands are kept")
 
 
 @ctl.command(epilog=options.example("ctl remove d1"))
@@ -191,7 +251,7 @@ def apply(
 @options.json_option
 @click.pass_obj
 def remove(client: Client, id: str, request_id: str | None, as_json: bool) -> None:
-    """Remove a demand."""
+    """Remove the demand with this ID, and stop its trees."""
     client.remove_demand(id, request_id=request_id)
     if as_json:
         options.print_json({"version": 1, "id": id})
@@ -201,14 +261,19 @@ def remove(client: Client, id: str, request_id: str | None, as_json: bool) -> No
 
 @ctl.command(epilog=options.example("ctl preview --demand Diekirch CCRN --algorithm lp"))
 @options.demand_option
-@click.option("--alone", is_flag=True, help="Leave the current demands out.")
-@click.option("--algorithm", metavar="NAME", help="Default: the controller's.")
+@click.option(
+    "--alone", is_flag=True, help="Plan only for --demand, without the controller's own demands."
+)
+@click.option("--algorithm", metavar="NAME", help="Plan with this algorithm.")
 @options.objective_option(None)
 @options.protocol_option(None)
 @options.json_option
 @click.pass_obj
 def preview(client: Client, /, as_json: bool, **request: Any) -> None:
-    """Show a plan without installing it."""
+    """Show the plan that the controller would make, without installing it.
+
+    The algorithm, the objective and the protocol are the controller's own unless you give others.
+    """
     plan = client.preview(**{key: value for key, value in request.items() if value})
     if as_json:
         options.print_json({"version": 1, **_plain(plan)})
@@ -219,17 +284,35 @@ def preview(client: Client, /, as_json: bool, **request: Any) -> None:
 @ctl.command(epilog=options.example("ctl fault degrade_link BCE RESTENA --factor 0.3"))
 @click.argument("kind")
 @click.argument("nodes", nargs=-1, required=True)
-@click.option("--factor", type=options.SHARE, help="With degrade_link.")
-@click.option("--success", type=options.SHARE, help="With degrade_link.")
-@click.option("--attempt-rate-hz", type=options.HERTZ, help="With set_capacity.")
-@click.option("--memories", type=click.IntRange(0, 10**6), help="With set_capacity.")
+@click.option(
+    "--factor",
+    type=options.SHARE,
+    help="With degrade_link, multiply the link's success probability by this.",
+)
+@click.option(
+    "--success",
+    type=options.SHARE,
+    help="With degrade_link, set the link's success probability to this.",
+)
+@click.option(
+    "--attempt-rate-hz",
+    type=options.HERTZ,
+    help="With set_capacity, set the node's entanglement attempts a second.",
+)
+@click.option(
+    "--memories",
+    type=click.IntRange(0, 10**6),
+    help="With set_capacity, set the node's number of memories.",
+)
 @_request_option
 @options.json_option
 @click.pass_obj
 def fault(client: Client, /, as_json: bool, **request: Any) -> None:
     """Inject a fault, or end one.
 
-    KIND is fail_node, restore_node, set_capacity, fail_link, restore_link or degrade_link.
+    KIND is fail_node, restore_node or set_capacity, followed by one node. Or it is fail_link,
+    restore_link or degrade_link, followed by the link's two nodes. The controller is not told of
+    a degraded link, and has to notice it from the pairs that arrive.
     """
     client.inject_fault(**request)
     if as_json:
@@ -238,20 +321,26 @@ def fault(client: Client, /, as_json: bool, **request: Any) -> None:
         click.echo(f"in effect: {request['kind']} {' - '.join(request['nodes'])}")
 
 
-def _print_all(key: str, messages: Iterable[Any]) -> None:
-    """One JSON document, written as it arrives, so that memory stays flat."""
-    file, opening = options.json_file(), f'{{"version": 1, "{key}": ['
+def _stream_json(key: str, messages: Iterable[Any]) -> None:
+    """Print messages as one JSON document. It is written as they arrive, to keep memory flat."""
+    file = options.json_file()
+    before = f'{{"version": 1, "{key}": ['
+    empty = True
     for message in messages:
-        file.write(f"{opening or ','}\n{json.dumps(_plain(message))}")
-        opening = ""
-    file.write(f"{opening}\n]}}\n")
+        file.write(f"{before}\n{json.dumps(_plain(message))}")
+        before = ","
+        empty = False
+    if empty:
+        file.write(before)
+    file.write("\n]}\n")
 
 
 def _line(message: Any) -> str:
+    """Describe a re-plan or a delivered pair in one line."""
     if message.DESCRIPTOR.name == "Event":
-        from swaptree_cli._terminal.results import change
+        from swaptree_cli._terminal.results import describe_change
 
-        words = f"{message.reason}: {change(message)}"
+        words = f"{message.reason}: {describe_change(message)}"
         return f"{message.time_s:10.3f} s  plan {message.sequence}, {words}"
     ends = f"{message.source} > {message.destination}"
     return (
@@ -260,9 +349,9 @@ def _line(message: Any) -> str:
     )
 
 
-def _list(key: str, messages: Iterable[Any], as_json: bool) -> None:
+def _print_messages(key: str, messages: Iterable[Any], as_json: bool) -> None:
     if as_json:
-        _print_all(key, messages)
+        _stream_json(key, messages)
     else:
         sys.stdout.writelines(f"{_line(message)}\n" for message in messages)
 
@@ -272,8 +361,8 @@ def _list(key: str, messages: Iterable[Any], as_json: bool) -> None:
 @options.json_option
 @click.pass_obj
 def deliveries(client: Client, after: int | None, as_json: bool) -> None:
-    """List the stored deliveries."""
-    _list("deliveries", client.deliveries(after), as_json)
+    """List the entangled pairs that have been delivered and stored."""
+    _print_messages("deliveries", client.deliveries(after), as_json)
 
 
 @ctl.command(epilog=options.example("ctl events"))
@@ -281,35 +370,48 @@ def deliveries(client: Client, after: int | None, as_json: bool) -> None:
 @options.json_option
 @click.pass_obj
 def events(client: Client, after: int | None, as_json: bool) -> None:
-    """List the re-plans, and why each happened."""
-    _list("events", client.events(after or 0), as_json)
+    """List each change of plan, and why it happened."""
+    _print_messages("events", client.events(after or 0), as_json)
 
 
 @ctl.command(epilog=options.example("ctl watch --count 20"))
-@click.option("--after", type=click.IntRange(0, 2**62), help="A cursor. Default: from now on.")
+@click.option(
+    "--after",
+    type=click.IntRange(0, 2**62),
+    help="Start after the delivery with this number. By default only new deliveries are shown.",
+)
 @click.option("--count", type=click.IntRange(1), help="Stop after this many deliveries.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+@click.option("--json", "as_json", is_flag=True, help="Print each as a JSON object on one line.")
 @click.pass_obj
 def watch(client: Client, after: int | None, count: int | None, as_json: bool) -> None:
-    """Follow deliveries and re-plans as they come."""
-    now, news = client.network(), queue.Queue[Any](1000)
+    """Follow deliveries and changes of plan as they happen."""
+    network = client.network()
+    if after is None:
+        after = network.last_delivery
+    # Reading a stream blocks, so each has a thread that passes its messages or its error on.
+    inbox = queue.Queue[Any](_MAX_UNPRINTED)
 
     def follow(messages: Iterable[Any]) -> None:
         try:
             for message in messages:
-                news.put(message)
+                inbox.put(message)
         except Exception as error:
-            news.put(error)
+            inbox.put(error)
 
     for stream in (
-        client.deliveries(now.last_delivery if after is None else after, follow=True),
-        client.events(now.last_event, follow=True),
+        client.deliveries(after, follow=True),
+        client.events(network.last_event, follow=True),
     ):
         threading.Thread(target=follow, args=(stream,), daemon=True).start()
-    seen = 0
-    while seen != count:
-        if isinstance(message := news.get(), Exception):
+    delivered = 0
+    while count is None or delivered < count:
+        message = inbox.get()
+        if isinstance(message, Exception):
             raise message
         kind = message.DESCRIPTOR.name.lower()
-        click.echo(json.dumps({"kind": kind, **_plain(message)}) if as_json else _line(message))
-        seen += kind == "delivery"
+        if as_json:
+            click.echo(json.dumps({"kind": kind, **_plain(message)}))
+        else:
+            click.echo(_line(message))
+        if kind == "delivery":
+            delivered += 1

@@ -1,4 +1,8 @@
-"""The options that commands share. Each decorator hands its group to the command as one value."""
+"""The flags that several commands share.
+
+Related flags form a `group`, whose values reach the command as one argument. For example,
+`scenario_options` adds SCENARIO, `--demand` and `--set`, and passes the loaded `scenario`.
+"""
 
 from __future__ import annotations
 
@@ -24,77 +28,115 @@ Decorator = Callable[[Command], Command]
 
 
 class Amount(click.ParamType):  # type: ignore[type-arg]  # Generic only in later clicks.
-    """A number, alone or with one of the units that the scenario key `key` takes."""
+    """A number, alone or with a unit, such as `2min`.
+
+    Args:
+        parameter: A scenario parameter of the same kind. Its name decides which units are accepted.
+        maximum: If this is given, the number must be between 0 and it.
+    """
 
     name = "amount"
 
-    def __init__(self, key: str, most: float | None = None) -> None:
-        self._key, self._range = key, click.FLOAT if most is None else click.FloatRange(0, most)
+    def __init__(self, parameter: str, maximum: float | None = None) -> None:
+        self._parameter = parameter
+        self._number = click.FLOAT if maximum is None else click.FloatRange(0, maximum)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Convert the text of a flag to a number in the parameter's own unit."""
         from swaptree._reading.units import parse_quantity
 
-        try:
-            value = parse_quantity(value, self._key) if isinstance(value, str) else value
-        except ValueError as error:
-            self.fail(f"{value!r} {error}", param, ctx)
-        return self._range.convert(value, param, ctx)
+        if isinstance(value, str):
+            try:
+                value = parse_quantity(value, self._parameter)
+            except ValueError as error:
+                self.fail(f"{value!r} {error}", param, ctx)
+        return self._number.convert(value, param, ctx)
 
 
-SECONDS, HERTZ, SHARE = Amount("time_s"), Amount("rate_hz"), Amount("success")
+SECONDS = Amount("time_s")
+HERTZ = Amount("rate_hz")
+SHARE = Amount("success")
+FILE = click.Path(path_type=Path)
 
 
 def example(*lines: str) -> str:
-    """An epilog that click leaves unwrapped."""
+    """Return the end of a command's help, with examples. The backspace stops click wrapping it."""
     return "\b\nExample:\n" + "\n".join(f"  swaptree {line}" for line in lines)
 
 
-def group(name: str, make: Callable[..., Any], **parameters: Decorator) -> Decorator:
-    """Give a command `make(**parameters)` as its argument `name`."""
+def scenario_epilog(*examples: str) -> str:
+    """Return the end of the help of a command that takes a SCENARIO."""
+    return (
+        "SCENARIO is a scenario file in YAML or JSON, a network file in any format that "
+        "`swaptree plugins` lists, or a published network such as topohub:topozoo/Surfnet.\n\n"
+        f"{example(*examples)}"
+    )
+
+
+def group(name: str, make: Callable[..., Any], **flags: Decorator) -> Decorator:
+    """Return a decorator that adds several flags to a command, and combines their values.
+
+    Args:
+        name: The command's argument that receives the combined value.
+        make: Makes that value. It gets the value of each flag as a keyword argument.
+        **flags: click's decorator for each flag, under the name that click gives its value.
+    """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gathered(**values: Any) -> Any:
-            made = make(**{key: values.pop(key) for key in parameters})
-            return command(**values, **{name: made})
+        def with_group(**values: Any) -> Any:
+            combined = make(**{flag: values.pop(flag) for flag in flags})
+            return command(**values, **{name: combined})
 
-        decorated: Command = gathered
-        for parameter in reversed(parameters.values()):
-            decorated = parameter(decorated)
+        decorated: Command = with_group
+        for add_flag in reversed(flags.values()):  # Decorators apply from the bottom up.
+            decorated = add_flag(decorated)
         return decorated
 
     return decorate
 
 
 def assignments(flag: str, given: tuple[str, ...]) -> dict[str, str]:
+    """Parse the values of a repeatable flag that takes NAME=VALUE."""
+    values = {}
     for text in given:
-        if not text.partition("=")[0].strip() or "=" not in text:
-            raise InputError(f"{flag} {text}: write it as KEY=VALUE")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in given)}
+        name, equals, value = text.partition("=")
+        if not name.strip() or not equals:
+            raise InputError(f"{flag} {text}: write it as NAME=VALUE")
+        values[name.strip()] = value
+    return values
 
 
 def load_scenario(
     source: str, demands: tuple[tuple[str, str], ...], settings: tuple[str, ...]
 ) -> Scenario:
+    """Load a scenario with the values of `--demand` and `--set`."""
     from swaptree._reading.documents import parse_document
     from swaptree._scenario.loading import error_prefix, load
 
-    overrides = {}
-    for key, value in assignments("--set", settings).items():
-        with error_prefix(f"--set {key}"):
-            overrides[key] = parse_document(value) if value[:1] in ("[", "{") else value
+    overrides: dict[str, Any] = assignments("--set", settings)
+    for name, value in overrides.items():
+        if value.startswith(("[", "{")):
+            with error_prefix(f"--set {name}"):
+                overrides[name] = parse_document(value)
     return load(source, demands=demands, overrides=overrides)
 
 
 demand_option = click.option(
-    "--demand", "demands", nargs=2, multiple=True, metavar="A B", help="Add a demand. Repeatable."
+    "--demand",
+    "demands",
+    nargs=2,
+    multiple=True,
+    metavar="A B",
+    help="Add a demand: a request for entangled pairs between nodes A and B. It can be repeated.",
 )
 set_option = click.option(
     "--set",
     "settings",
     multiple=True,
-    metavar="KEY=VALUE",
-    help="Override a scenario key, such as hardware.swap_success=0.5. Repeatable.",
+    metavar="NAME=VALUE",
+    help="Override a parameter of the scenario, such as hardware.swap_success=0.5. It can be "
+    "repeated.",
 )
 scenario_options = group(
     "scenario",
@@ -106,7 +148,7 @@ scenario_options = group(
 
 
 def _keep_stdout(context: click.Context, parameter: click.Parameter, as_json: bool) -> bool:
-    """Whatever a plugin prints goes to standard error, so that the JSON stands alone."""
+    """Send whatever a plugin prints to standard error, so that the JSON stands alone."""
     if as_json:
         context.meta["stdout"] = sys.stdout
         context.with_resource(contextlib.redirect_stdout(sys.stderr))
@@ -114,11 +156,16 @@ def _keep_stdout(context: click.Context, parameter: click.Parameter, as_json: bo
 
 
 json_option = click.option(
-    "--json", "as_json", is_flag=True, callback=_keep_stdout, help="Print one JSON document."
+    "--json",
+    "as_json",
+    is_flag=True,
+    callback=_keep_stdout,
+    help="Print the result as one JSON document.",
 )
 
 
 def json_file() -> TextIO:
+    """Return the real standard output, which `--json` has set aside for the result."""
     return cast(TextIO, click.get_current_context().meta.get("stdout", sys.stdout))
 
 
@@ -127,39 +174,47 @@ def print_json(document: object) -> None:
 
 
 def _planning(options: tuple[str, ...], unthrottled: bool, **others: str) -> dict[str, Any]:
+    """Turn the planning flags into the keyword arguments of `planner_for`."""
     return {**others, "options": assignments("--option", options), "throttled": not unthrottled}
 
 
 def objective_option(default: str | None) -> Decorator:
+    """Return the flag `--objective`, with this default."""
     return click.option(
         "--objective",
         type=click.Choice(["total", "fair", "key", "fair-key"]),
         default=default,
         show_default=True,
-        help="Raise the total rate, first the smallest, the secret key, or first the smallest key.",
+        help="Choose what to maximise. `total` is the pairs a second of all demands together, and "
+        "`fair` raises the slowest demand's rate first. `key` and `fair-key` do the same for the "
+        "secret key rate.",
     )
 
 
 def protocol_option(default: str | None = "waiting") -> Decorator:
+    """Return the flag `--protocol`, with this default."""
     return click.option(
         "--protocol",
         type=click.Choice(["waiting", "pipelined", "asap", "sequential"]),
         default=default,
         show_default=True,
-        help="pipelined gives spare memories to buffers and lanes; asap swaps in no order; "
-        "sequential attempts on one link at a time.",
+        help="Choose how pairs are made and swapped. With `waiting`, a pair waits in memory for "
+        "its partner in a fixed swapping tree. `pipelined` also uses spare memories for buffers "
+        "and multiplexing. `asap` swaps as soon as possible, in no fixed order. `sequential` "
+        "attempts on one link at a time.",
     )
 
 
 def planning_options(objective: str = "total", algorithm: str = "iter-dpa") -> Decorator:
-    """`planning` holds the keyword arguments of `planner_for`."""
+    """Return the planning flags, with these defaults. They reach the command as `planning`."""
     return group(
         "planning",
         functools.partial(_planning, default=algorithm),
         algorithm=click.option(
             "--algorithm",
             metavar="NAME",
-            help=f"See `swaptree plugins`. Default: {algorithm}, or tuned for a key objective.",
+            help=f"Plan with this algorithm, from those that `swaptree plugins` lists. The default "
+            f"is {algorithm}, or tuned if the objective is key or fair-key.",
         ),
         objective=objective_option(objective),
         protocol=protocol_option(),
@@ -168,50 +223,71 @@ def planning_options(objective: str = "total", algorithm: str = "iter-dpa") -> D
             "options",
             multiple=True,
             metavar="NAME=VALUE",
-            help="Set an option of the algorithm. Repeatable.",
+            help="Set an option of the algorithm. It can be repeated.",
         ),
         unthrottled=click.option(
-            "--unthrottled", is_flag=True, help="Let links use their nodes' spare attempts."
+            "--unthrottled",
+            is_flag=True,
+            help="Let links attempt faster than their trees need, with the attempts that their "
+            "nodes have to spare.",
         ),
     )
 
 
 seed_option = click.option(
-    "--seed", type=int, help="Default: a random one, which the result states."
+    "--seed",
+    type=int,
+    help="Seed the random numbers, so that the run can be repeated. By default a seed is "
+    "drawn, and the result states it.",
 )
 backend_option = click.option(
-    "--backend", default="bell", show_default=True, metavar="NAME", help="The physics back end."
+    "--backend",
+    default="bell",
+    show_default=True,
+    metavar="NAME",
+    help="Compute the quantum states with this physics back end. `swaptree plugins` lists them.",
 )
 
 
 plan_option = click.option(
     "--plan",
     "saved",
-    type=click.Path(path_type=Path),
+    type=FILE,
     metavar="FILE",
-    help="Take this saved plan.",
+    help="Use the plan that `plan --json` or `simulate --json` saved, and make no new one.",
 )
 
 
-def writable(path: Path | None) -> None:
-    """Refuse an output file now, and not after a long run."""
+def check_writable(path: Path | None) -> None:
+    """Refuse an output file that cannot be written now, and not after a long run."""
     if path is None:
         return
-    if path.is_dir() or not path.parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise InputError(f"{path}: cannot be written: {cause}")
+    if path.is_dir():
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"{path}: cannot be written: permission denied")
 
 
 def _identity(path: Path) -> object:
-    """The same for every name of a file, also of one that is not there yet."""
-    return path.stat()[1:3] if os.path.exists(path) else path.resolve()
+    """Return a value that is the same for every name of a file, even if it does not exist yet."""
+    if os.path.exists(path):
+        status = path.stat()
+        return status.st_ino, status.st_dev
+    return path.resolve()
 
 
 @dataclass(frozen=True, slots=True)
 class Output:
-    """Where a plan or a run goes."""
+    """Where a command's result goes.
+
+    Attributes:
+        as_json: Whether standard output gets JSON instead of tables.
+        report: The file for an HTML report, if one is wanted.
+        figures: The folder for a file of each figure, if they are wanted.
+        figure_format: The format of those files.
+    """
 
     as_json: bool
     report: Path | None
@@ -219,11 +295,11 @@ class Output:
     figure_format: str
 
     def __post_init__(self) -> None:
-        writable(self.report)
+        check_writable(self.report)
         if self.figures and self.figures.is_file():
             raise InputError(f"{self.figures}: --figures needs a folder, and this is a file")
 
-    def spare(
+    def check_overwrites(
         self,
         scenario: Scenario,
         saved: Path | None = None,
@@ -231,16 +307,18 @@ class Output:
         out: Path | None = None,
     ) -> None:
         """Refuse to write over an input, or to write two outputs to one file."""
-        taken = {
-            _identity(path): "an input file" for path in (*scenario._inputs.files, saved) if path
-        }
+        inputs = (*scenario._inputs.files, saved)
+        taken = {_identity(path): "an input file" for path in inputs if path}
         for flag, path in (("--deliveries", deliveries), ("--out", out), ("--report", self.report)):
-            if path and (other := taken.get(_identity(path))):
-                raise InputError(f"{path}: {flag} would overwrite {other}")
-            if path:
-                taken[_identity(path)] = f"the file of {flag}"
+            if not path:
+                continue
+            identity = _identity(path)
+            if identity in taken:
+                raise InputError(f"{path}: {flag} would overwrite {taken[identity]}")
+            taken[identity] = f"the file of {flag}"
 
     def show(self, result: Plan | Run | Budget | Needs | Placement) -> None:
+        """Print a result, and write the report and the figures if they are wanted."""
         if self.as_json:
             print_json(result.to_dict())
         else:
@@ -256,18 +334,24 @@ class Output:
                 write_figures(result, self.figures, self.figure_format)
 
 
-FILE = click.Path(path_type=Path)
-
 output_options = group(
     "output",
     Output,
     as_json=json_option,
-    report=click.option("--report", type=FILE, metavar="FILE.html", help="Write a report."),
-    figures=click.option("--figures", type=FILE, metavar="FOLDER", help="Save each figure."),
+    report=click.option(
+        "--report",
+        type=FILE,
+        metavar="FILE.html",
+        help="Write a report with maps and charts, as one HTML page.",
+    ),
+    figures=click.option(
+        "--figures", type=FILE, metavar="FOLDER", help="Save each figure as a file in this folder."
+    ),
     figure_format=click.option(
         "--figure-format",
         type=click.Choice(["svg", "pdf", "png"]),
         default="svg",
         show_default=True,
+        help="Save the files of --figures in this format.",
     ),
 )

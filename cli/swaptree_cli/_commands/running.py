@@ -1,4 +1,4 @@
-"""simulate, emulate and demo."""
+"""The commands that run a plan for a while: `simulate`, `emulate` and `demo`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import click
 
 from swaptree._progress import following
 from swaptree_cli._commands import options
-from swaptree_cli._commands.planning import planned
+from swaptree_cli._commands.planning import plan_or_load
 from swaptree_cli._commands.service import dashboard_option
 
 if TYPE_CHECKING:
@@ -25,36 +25,44 @@ _run_options = options.group(
         "duration_s",
         type=options.SECONDS,
         metavar="S",
-        help="Model time, such as 90 or 2min. Default: 100 s.",
+        help="Run for this much model time, which is the time in the simulated network, such as 90 "
+        "or 2min. The default is 100 s, unless --pairs is given.",
     ),
-    pairs=click.option("--pairs", type=int, metavar="N", help="Stop at the Nth pair."),
+    pairs=click.option(
+        "--pairs", type=int, metavar="N", help="Stop when this many pairs have been delivered."
+    ),
     seed=options.seed_option,
     backend=options.backend_option,
     saved=options.plan_option,
     deliveries=click.option(
-        "--deliveries", type=options.FILE, metavar="FILE.csv", help="Write a row for each pair."
+        "--deliveries",
+        type=options.FILE,
+        metavar="FILE.csv",
+        help="Write the time, the ends and the fidelity of each delivered pair to this file.",
     ),
 )
 
 
-def _prepared(
+def _prepare(
     scenario: Scenario,
     planning: dict[str, Any],
     output: options.Output,
     saved: Path | None,
     **running: Any,
 ) -> tuple[Planner, Plan, Settings]:
+    """Check the flags and the output files, and only then spend time on a plan."""
     from swaptree._running.simulation import Settings, check_backend
 
     settings = Settings.checked(**running)
-    options.writable(running["deliveries"])
-    output.spare(scenario, saved, running["deliveries"])
+    options.check_writable(running["deliveries"])
+    output.check_overwrites(scenario, saved, running["deliveries"])
     check_backend(scenario.network, settings.backend)
-    return *planned(scenario, planning, saved), settings
+    planner, plan = plan_or_load(scenario, planning, saved)
+    return planner, plan, settings
 
 
 @click.command(
-    epilog=options.example(
+    epilog=options.scenario_epilog(
         "simulate topohub:topozoo/Restena --demand Ettelbruck Bettembourg --duration 1000 --seed 1"
     )
 )
@@ -65,29 +73,39 @@ def _prepared(
 def simulate(
     scenario: Scenario, planning: dict[str, Any], running: dict[str, Any], output: options.Output
 ) -> None:
-    """Plan, then run in one process, as fast as it can."""
+    """Make a plan, and simulate it.
+
+    The simulation runs in one process, as fast as it can. It reports the rate, the fidelity and the
+    secret key rate that each demand got, beside the plan's predictions.
+    """
     from swaptree._running.simulation import local_engine, run
 
-    planner, plan, settings = _prepared(scenario, planning, output, **running)
+    planner, plan, settings = _prepare(scenario, planning, output, **running)
     with following("simulating"):
         result = run(local_engine(settings.backend), planner, plan, settings)
     output.show(result)
 
 
 @click.command(
-    epilog=options.example(
+    epilog=options.scenario_epilog(
         "emulate topohub:topozoo/Restena --demand Ettelbruck Bettembourg --duration 10 --speed 1"
     )
 )
 @options.scenario_options
 @options.planning_options()
 @_run_options
-@click.option("--speed", type=float, metavar="X", help="Times real time. Default: unpaced.")
+@click.option(
+    "--speed",
+    type=float,
+    metavar="X",
+    help="Run at X times real time. By default it runs as fast as it can.",
+)
 @click.option(
     "--processes",
     type=click.IntRange(1, 256),
     metavar="N",
-    help="Pack the nodes into N agent processes. Default: one each, up to 64 nodes.",
+    help="Share the nodes between N agent processes. By default each node has its own, unless "
+    "there are more than 64 nodes.",
 )
 @options.output_options
 def emulate(
@@ -98,10 +116,15 @@ def emulate(
     processes: int | None,
     output: options.Output,
 ) -> None:
-    """Plan, then run on a controller and agent processes over gRPC."""
+    """Make a plan, and run it on a process for each node.
+
+    Each node is played by an agent: a process that emulates the node's hardware and talks to its
+    neighbours over gRPC. With the same seed this delivers the same pairs as `simulate`, but it is
+    far slower.
+    """
     from swaptree_cli._launching.emulation import emulate
 
-    planner, plan, settings = _prepared(scenario, planning, output, speed=speed, **running)
+    planner, plan, settings = _prepare(scenario, planning, output, speed=speed, **running)
     with following("emulating"):
         result = emulate(planner, plan, settings, processes)
     output.show(result)
@@ -110,7 +133,13 @@ def emulate(
 @click.command(epilog=options.example("demo", "demo --protocol pipelined --duration 30"))
 @options.planning_options("fair", "priced")
 @click.option(
-    "--duration", "duration_s", type=options.SECONDS, default=12.0, show_default=True, metavar="S"
+    "--duration",
+    "duration_s",
+    type=options.SECONDS,
+    default=12.0,
+    show_default=True,
+    metavar="S",
+    help="Run for this many seconds.",
 )
 @options.seed_option
 @dashboard_option
@@ -122,11 +151,13 @@ def demo(
     dashboard: str | None,
     output: options.Output,
 ) -> None:
-    """Run a controller and one agent per node on a real network, shown live.
+    """Watch a controller and its agents recover from a failure.
 
-    The network is Restena, in Luxembourg. Part-way an agent is killed, and its traffic moves.
+    This starts a controller, and an agent process for each node of Restena, the research network of
+    Luxembourg. Half-way through it kills one agent, and the traffic moves to other routes.
     """
     from swaptree._running.simulation import Settings
     from swaptree_cli._launching.demo import demonstrate
 
-    output.show(demonstrate(planning, Settings.checked(duration_s, None, seed, "bell"), dashboard))
+    settings = Settings.checked(duration_s, None, seed, "bell")
+    output.show(demonstrate(planning, settings, dashboard))

@@ -1,4 +1,4 @@
-"""sweep and plot."""
+"""The commands for experiments with many runs: `sweep` and `plot`."""
 
 import logging
 from pathlib import Path
@@ -16,15 +16,26 @@ from swaptree_cli._commands import options
     type=options.FILE,
     required=True,
     metavar="RESULTS.csv",
-    help="Where the rows go. If it has some of them, the sweep resumes.",
+    help="Write a row for each run to this file. If it has some of the rows, the sweep resumes.",
 )
 @click.option(
-    "--algorithm", "added", multiple=True, metavar="NAME", help="Run this one too. Repeatable."
+    "--algorithm",
+    "added",
+    multiple=True,
+    metavar="NAME",
+    help="Run this algorithm as well as those in the file. It can be repeated.",
 )
 @click.option(
-    "--workers", type=click.IntRange(1, 256), metavar="N", help="Default: one for each core."
+    "--workers",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Use this many worker processes. The default is one for each processor core.",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, and not here.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster whose scheduler is at this address.",
+)
 @options.json_option
 def sweep(
     file: Path,
@@ -34,13 +45,14 @@ def sweep(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Run a grid of experiments.
+    """Run a grid of experiments, and save the results as CSV.
 
-    FILE names a scenario, the keys to vary, the algorithms and the seeds.
+    FILE is a sweep file in YAML or JSON. It names a scenario, the parameters to vary, the
+    algorithms and the seeds. Each combination of these is one case, and gives one row.
     """
     from swaptree._sweeping.sweeping import sweep_into
 
-    options.writable(out)
+    options.check_writable(out)
     try:
         summary = sweep_into(file, out, added, workers, scheduler)
     except KeyboardInterrupt:
@@ -49,12 +61,11 @@ def sweep(
     if as_json:
         options.print_json(summary)
     else:
-        click.echo(
+        template = (
             "{results}: {cases:,} cases, {resumed:,} of them from before; {ok:,} ok, {failed:,} "
-            "failed, {crashed:,} crashed, {timeout:,} timed out; {elapsed_s:.1f} s".format(
-                **summary
-            )
+            "failed, {crashed:,} crashed, {timeout:,} timed out; {elapsed_s:.1f} s"
         )
+        click.echo(template.format(**summary))
 
 
 @click.command(
@@ -63,25 +74,31 @@ def sweep(
     )
 )
 @click.argument("results", type=options.FILE, metavar="RESULTS.csv")
-@click.option("--x", metavar="COLUMN", help="Default: the first key that each series varies.")
+@click.option(
+    "--x",
+    metavar="COLUMN",
+    help="Put this column on the x axis. The default is the first parameter that each series "
+    "varies.",
+)
 @click.option(
     "--y",
     "measures",
     multiple=True,
     metavar="COLUMN",
-    help="Default: rate_hz, or with no simulation predicted_rate_hz. Repeatable.",
+    help="Put this column on the y axis. It can be repeated. The default is rate_hz, or "
+    "predicted_rate_hz if the sweep only planned.",
 )
 @click.option(
     "--where",
     "conditions",
     multiple=True,
     metavar="COLUMN=VALUE",
-    help="Draw only these rows. Repeatable.",
+    help="Draw only the rows that have this value in this column. It can be repeated.",
 )
 @click.option(
     "--log",
     type=click.Choice(["x", "y", "xy", "none"]),
-    help="The logarithmic axes. Default: those that span more than a factor of 100.",
+    help="Make these axes logarithmic. By default an axis is if it spans over a factor of 100.",
 )
 @click.option(
     "--out",
@@ -89,7 +106,8 @@ def sweep(
     type=options.FILE,
     multiple=True,
     metavar="FILE",
-    help="An .svg, .pdf or .png file. Default: RESULTS.svg. Repeatable.",
+    help="Save the figure as this .svg, .pdf or .png file. It can be repeated. The default is "
+    "RESULTS.svg.",
 )
 def plot(
     results: Path,
@@ -99,14 +117,21 @@ def plot(
     log: str | None,
     paths: tuple[Path, ...],
 ) -> None:
-    """Draw a sweep's results as curves with 95% confidence bands."""
+    """Draw the results of a sweep as curves.
+
+    RESULTS.csv is a file that `swaptree sweep` wrote. Each point is a mean over the seeds, and the
+    band around a curve is its 95% confidence interval.
+    """
     from swaptree._scenario.loading import error_prefix
     from swaptree._sweeping.curves import chart
     from swaptree._sweeping.drawing import draw
     from swaptree._sweeping.results import read_results
     from swaptree_cli._report.writing import FORMATS
 
-    wanted = [pair for c in conditions for pair in options.assignments("--where", (c,)).items()]
+    # Each condition is parsed alone, because several may name the same column.
+    wanted: list[tuple[str, str]] = []
+    for condition in conditions:
+        wanted.extend(options.assignments("--where", (condition,)).items())
     columns, rows = read_results(results)
     paths = paths or (results.with_suffix(".svg"),)
     for path in paths:
@@ -114,7 +139,7 @@ def plot(
             raise InputError(f"{path}: a figure's name must end in .svg, .pdf or .png")
         if path.exists() and path.samefile(results):
             raise InputError(f"{path}: the figure would replace the results")
-        options.writable(path)
+        options.check_writable(path)
     with error_prefix(str(results)):
         figure = draw(chart(columns, rows, x, measures, wanted), log)
     for path in paths:

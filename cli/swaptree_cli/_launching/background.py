@@ -13,17 +13,24 @@ from swaptree_controller._agents.fleet import Fleet
 
 Result = TypeVar("Result")
 
+# Dozens of agents that start together on a few cores are slow to attach, so the limit is generous.
 _ATTACH_S = 180
+# While it waits for them, the launcher checks this often whether one has died.
+_CHECK_EVERY_S = 0.25
 
 
 class Background:
+    """A handle by which the main thread runs coroutines on the event loop's thread."""
+
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         self._loop = loop
 
     def start(self, work: Coroutine[Any, Any, Result]) -> Future[Result]:
+        """Start a coroutine, and return without waiting for it."""
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
     def wait(self, work: Coroutine[Any, Any, Result]) -> Result:
+        """Run a coroutine and return its result. It is cancelled if the wait is interrupted."""
         future = self.start(work)
         try:
             return future.result()
@@ -32,6 +39,7 @@ class Background:
 
     @contextlib.contextmanager
     def entered(self, context: contextlib.AbstractAsyncContextManager[Result]) -> Iterator[Result]:
+        """Hold an asynchronous context open on the event loop, for the length of a `with` block."""
         stack = contextlib.AsyncExitStack()
         try:
             yield self.wait(stack.enter_async_context(context))
@@ -42,10 +50,11 @@ class Background:
         """Wait until every agent has attached and reported its capacity."""
 
         def attached() -> bool:
-            return sum(bool(s.residual) for s in fleet.sessions) == len(agents.processes)
+            reported = [session for session in fleet.sessions if session.residual]
+            return len(reported) == len(agents.processes)
 
-        for _ in range(4 * _ATTACH_S):
-            if self.wait(fleet.changes.until(attached, 0.25)):
+        for _ in range(round(_ATTACH_S / _CHECK_EVERY_S)):
+            if self.wait(fleet.changes.until(attached, _CHECK_EVERY_S)):
                 return
             agents.check()
         raise SwaptreeError(f"the agents did not all attach within {_ATTACH_S} s")
@@ -53,6 +62,7 @@ class Background:
 
 @contextlib.contextmanager
 def background() -> Iterator[Background]:
+    """Run an event loop on a new thread, for the length of a `with` block."""
     started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
 
     async def idle() -> None:

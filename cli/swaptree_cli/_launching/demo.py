@@ -1,4 +1,8 @@
-"""The demo: the real service on Restena, watched through its own client."""
+"""The demo: the real service on Restena, watched through its own client.
+
+The controller starts with its clock stopped, so that no model time passes while the agents start.
+`_Performance` then starts the clock, redraws a table as pairs arrive, and kills an agent half-way.
+"""
 
 import collections
 import logging
@@ -26,8 +30,8 @@ from swaptree._running.tally import Tally
 from swaptree._scenario.loading import load
 from swaptree_cli._launching.background import Background, background
 from swaptree_cli._launching.processes import Agents
-from swaptree_cli._terminal.results import change, route
-from swaptree_cli._terminal.tables import console, fidelity, figure, table
+from swaptree_cli._terminal.results import describe_change, describe_route
+from swaptree_cli._terminal.tables import console, fidelity, number, table
 from swaptree_controller._service import Service, listening
 from swaptree_proto import _wire
 from swaptree_proto._transport import Security
@@ -40,10 +44,17 @@ DEMANDS = (
     ("Diekirch", "Walferdange"),
 )
 
+# The time between two redraws of the table.
+_FRAME_S = 0.25
+# The demo goes on this long after its end, so that the last pairs reach the controller's store.
+_DRAIN_S = 0.3
+
 
 def demonstrate(planning: dict[str, Any], settings: Settings, dashboard: str | None) -> Run:
+    """Run the demo, and return what was delivered."""
     scenario = load(NETWORK, demands=DEMANDS, overrides={"hardware.light_speed_km_s": FIBRE_KM_S})
-    planner, nodes = planner_for(scenario, **planning), scenario.network.nodes
+    planner = planner_for(scenario, **planning)
+    nodes = scenario.network.nodes
     logging.getLogger("swaptree.controller").disabled = True  # The table tells the same story.
     logging.getLogger("swaptree").info("starting a controller and %d agents on Restena", len(nodes))
     with tempfile.TemporaryDirectory() as folder, background() as loop:
@@ -67,47 +78,63 @@ def demonstrate(planning: dict[str, Any], settings: Settings, dashboard: str | N
             agents.start(service.address, [[node] for node in nodes])
             plan = planner.plan(scenario)
             loop.await_agents(agents, service.controller.fleet)
-            show = _Show(loop, service, client, plan, settings.duration_s)
-            show.play(agents, _victim(planner, plan))
-            return show.result(settings, len(nodes))
+            performance = _Performance(loop, service, client, plan, settings.duration_s)
+            performance.play(agents, _node_to_kill(planner, plan))
+            return performance.result(settings, len(nodes))
 
 
-def _victim(planner: Planner, plan: Plan) -> str | None:
-    """The busiest node that every demand can do without."""
-    scenario, load_hz = plan.scenario, collections.defaultdict[str, float](float)
+def _node_to_kill(planner: Planner, plan: Plan) -> str | None:
+    """Return the busiest repeater that every demand can do without, if there is one."""
+    scenario = plan.scenario
+    load_hz = collections.defaultdict[str, float](float)
     for tree in plan.trees:
         for node in tree.path[1:-1]:
             load_hz[node] += tree.rate_hz
     for node in sorted(load_hz, key=lambda name: -load_hz[name]):
         network = Situation().after(Event(0, "fail_node", (node,))).network(scenario.network)
-        if len({t.demand for t in planner.solve(network, scenario.demands).trees}) == len(DEMANDS):
+        served = {tree.demand for tree in planner.solve(network, scenario.demands).trees}
+        if len(served) == len(DEMANDS):
             return node
     return None
 
 
-class _Show:
+class _Performance:
+    """Runs the service for the length of the demo, and keeps what is needed to show it."""
+
     def __init__(
         self, loop: Background, service: Service, client: Client, plan: Plan, duration_s: float
     ) -> None:
-        self._loop, self._service, self._client = loop, service, client
-        self._plan, self._duration_s = plan, duration_s
+        self._loop = loop
+        self._service = service
+        self._client = client
+        self._plan = plan
+        self._duration_s = duration_s
+        # The pairs that the controller has stored so far, as protobuf messages.
         self._deliveries: list[Any] = []
+        # Each plan that the controller has installed, with the first one.
         self._replans: list[Replan] = []
+        # The highest counts that each tree has reported. They are kept after the tree stops.
         self._counts: dict[str, Counts] = {}
+        # The lines under the table, which tell what has happened.
         self._story: list[str] = []
+        # The wall time that `play` took.
         self._elapsed_s = 0.0
 
     def play(self, agents: Agents, victim: str | None) -> None:
-        out, ledger = console(stderr=True), self._service.controller.ledger
+        """Start the clock and show the run. Half-way, kill the agent of the node `victim`."""
+        out = console(stderr=True)
+        ledger = self._service.controller.ledger
         self._loop.wait(ledger.set_clock(0.0, speed=1.0))
-        running, started_s = self._loop.start(self._service.run()), time.perf_counter()
-        printed = 0
+        running = self._loop.start(self._service.run())
+        started_s = time.perf_counter()
+        half_s = self._duration_s / 2
+        frames_printed = 0
         with Live(console=out, auto_refresh=False, transient=not out.is_terminal) as live:
-            while (now_s := ledger.now().model_s) < self._duration_s + 0.3:
-                time.sleep(0.25)
+            while (now_s := ledger.now().model_s) < self._duration_s + _DRAIN_S:
+                time.sleep(_FRAME_S)
                 if running.done():
-                    running.result()
-                if victim and now_s >= self._duration_s / 2:
+                    running.result()  # This raises whatever stopped the service.
+                if victim and now_s >= half_s:
                     agents.processes[(victim,)].kill()
                     self._story.append(f"{now_s:5.1f} s  killed the agent of {victim}")
                     victim = None
@@ -115,13 +142,16 @@ class _Show:
                 frame = Group(*self._frame(min(ledger.now().model_s, self._duration_s)))
                 if out.is_terminal:
                     live.update(frame, refresh=True)
-                elif now_s >= (printed + 0.9) * self._duration_s / 2:
-                    printed += 1
+                elif now_s >= (frames_printed + 0.9) * half_s:
+                    # A log cannot be redrawn, so it gets one frame near the end of each half.
+                    frames_printed += 1
                     out.print(frame)
         self._elapsed_s = time.perf_counter() - started_s
         running.cancel()
 
     def _catch_up(self) -> None:
+        """Fetch the counts, the deliveries and the re-plans that are new since the last frame."""
+
         async def counts() -> dict[str, Counts]:
             return self._service.controller.fleet.counts()
 
@@ -137,32 +167,43 @@ class _Show:
                 rate_hz=event.rate_hz,
             )
             why = replan.reason if self._replans else "first plan"
-            self._story.append(f"{replan.time_s:5.1f} s  {why}: {change(replan)}")
+            self._story.append(f"{replan.time_s:5.1f} s  {why}: {describe_change(replan)}")
             self._replans.append(replan)
 
     def _frame(self, now_s: float) -> Iterator[Any]:
-        rows, routes = [], []
-        since_s, trees = self._replans[-1].time_s if self._replans else 0.0, self._client.trees()
+        """Yield the parts of one frame: a title, the demands, their routes and the story."""
+        since_s = self._replans[-1].time_s if self._replans else 0.0
+        trees = self._client.trees()
+        rows = []
+        routes = []
         for demand in self._client.demands():
-            recent = [d for d in self._deliveries if d.demand == demand.id and d.time_s > since_s]
-            rows.append(
-                (
-                    *(f"{demand.source} > {demand.destination}", demand.pairs),
-                    figure(len(recent) / max(now_s - since_s, 0.25), 3),
-                    figure(demand.rate_hz, 3),
-                    fidelity(sum(d.fidelity for d in recent) / len(recent) if recent else None),
-                    fidelity(demand.fidelity or None),
-                )
-            )
-            own = sorted((t for t in trees if t.demand == demand.id), key=lambda t: -t.rate_hz)
-            routes += [(figure(tree.rate_hz, 3), route(tree.path)) for tree in own[:2]]
+            rows.append(self._demand_row(demand, since_s, now_s))
+            own_trees = [tree for tree in trees if tree.demand == demand.id]
+            fastest = sorted(own_trees, key=lambda tree: -tree.rate_hz)[:2]
+            routes += [(number(tree.rate_hz, 3), describe_route(tree.path)) for tree in fastest]
         yield Text(f"Restena, {now_s:.1f} of {self._duration_s:g} s; rates since the last plan")
         yield table(("demand", "pairs", "pairs/s", "predicted", "fidelity", "predicted"), rows)
         yield Text()
-        yield table(("pairs/s", "fastest routes"), routes, 2)
+        yield table(("pairs/s", "fastest routes"), routes, text_columns=2)
         yield Text("\n".join(["", *self._story, ""]))
 
+    def _demand_row(self, demand: Any, since_s: float, now_s: float) -> tuple[object, ...]:
+        """Compare what a demand has got since a given time with what was predicted."""
+        recent = [d for d in self._deliveries if d.demand == demand.id and d.time_s > since_s]
+        mean_fidelity = None
+        if recent:
+            mean_fidelity = sum(delivery.fidelity for delivery in recent) / len(recent)
+        return (
+            f"{demand.source} > {demand.destination}",
+            demand.pairs,
+            number(len(recent) / max(now_s - since_s, _FRAME_S), 3),
+            number(demand.rate_hz, 3),
+            fidelity(mean_fidelity),
+            fidelity(demand.fidelity or None),
+        )
+
     def result(self, settings: Settings, processes: int) -> Run:
+        """Summarise the demo as a `Run`, as `simulate` would."""
         first, *later = self._replans
         tally = Tally(replace(self._plan, trees=first.added), self._duration_s)
         tally.follow([replan for replan in later if replan.time_s < self._duration_s])
@@ -180,6 +221,7 @@ class _Show:
 
 
 def _delivered(stored: Sequence[Any], end_s: float) -> Iterator[Delivered]:
+    """Convert the stored deliveries up to the end of the demo to the simulator's records."""
     for d in stored:
         if d.time_s <= end_s:
             yield Delivered(d.tree, d.sequence, d.time_s, d.fidelity, d.bit_error, d.phase_error)

@@ -1,4 +1,4 @@
-"""Running a plan on a controller and agent processes."""
+"""Runs a plan on agent processes, with the same driver that the simulator uses."""
 
 import contextlib
 from collections.abc import AsyncIterator, Sequence
@@ -14,16 +14,21 @@ from swaptree._running.engines import rows_by_tree
 from swaptree._running.results import Run
 from swaptree._running.simulation import Settings, run
 from swaptree_cli._launching.background import Background, background
-from swaptree_cli._launching.processes import Agents, packing
+from swaptree_cli._launching.processes import Agents, nodes_by_process
 from swaptree_controller._agents.stepping import Stepper
 from swaptree_proto._transport import Security
 
 
 class _FleetEngine:
+    """An engine for `run` that passes each call to the agents, and waits for their answer."""
+
+    # The link pairs to ask for in one step. A longer stride needs fewer round trips to the agents,
+    # and a shorter one shows progress and notices the end of the run sooner.
     stride = 5e3
 
     def __init__(self, loop: Background, stepper: Stepper) -> None:
-        self._wait, self._stepper = loop.wait, stepper
+        self._wait = loop.wait
+        self._stepper = stepper
 
     def change(
         self, removed: Sequence[str], added: Sequence[Installation], network: Network, time_s: float
@@ -42,6 +47,7 @@ class _FleetEngine:
 
 @contextlib.asynccontextmanager
 async def _listening(stepper: Stepper) -> AsyncIterator[str]:
+    """Accept agents on a free port of the loopback interface, and yield its address."""
     server, address = Security().server("127.0.0.1:0")
     stepper.fleet.serve_on(server)
     await server.start()
@@ -57,7 +63,9 @@ def emulate(
     settings: Settings,
     processes: int | None,
 ) -> Run:
-    stepper, groups = Stepper(plan.scenario.network, settings.backend), packing(plan, processes)
+    """Start the agents in this many processes, run the plan on them, and stop them."""
+    stepper = Stepper(plan.scenario.network, settings.backend)
+    groups = nodes_by_process(plan, processes)
     with background() as loop, loop.entered(_listening(stepper)) as address, Agents() as agents:
         agents.start(address, groups)
         loop.await_agents(agents, stepper.fleet)

@@ -10,15 +10,17 @@ from typing import Self
 from swaptree._errors import SwaptreeError
 from swaptree._planning.plans import Plan
 
-_ONE_EACH = 64  # The most nodes that get a process each unless the user says otherwise.
-_PACKED = 16
+# Each process costs memory and start-up time. By default, a network of more nodes than the first
+# number is therefore packed into the second number of processes.
+_MAX_UNPACKED_NODES = 64
+_PACKED_PROCESSES = 16
 
 
-def packing(plan: Plan, processes: int | None) -> list[list[str]]:
-    """The nodes of each process. Neighbours on a tree go together, which saves messages."""
+def nodes_by_process(plan: Plan, processes: int | None) -> list[list[str]]:
+    """Share out the nodes. Neighbours on a tree go into the same process, which saves messages."""
     nodes = plan.scenario.network.nodes
-    if processes is None and len(nodes) > _ONE_EACH:
-        processes = _PACKED
+    if processes is None and len(nodes) > _MAX_UNPACKED_NODES:
+        processes = _PACKED_PROCESSES
         logging.getLogger("swaptree").info(
             "packing %d nodes into %d processes; --processes changes that", len(nodes), processes
         )
@@ -34,16 +36,22 @@ def packing(plan: Plan, processes: int | None) -> list[list[str]]:
 
 
 class Agents:
-    """Each exits when its standard input closes, which it does however the launcher ends."""
+    """A context that holds agent processes, and kills them when it ends.
+
+    Each agent also exits when its standard input closes, which happens however the launcher ends.
+    """
 
     def __init__(self) -> None:
+        # Each process, by the nodes that it runs.
         self.processes: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
+        # The standard error of all of them. A pipe could fill up and block them.
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
 
     def __enter__(self) -> Self:
         return self
 
     def start(self, controller: str, groups: Sequence[Sequence[str]]) -> None:
+        """Start a process for each group of nodes, which attaches to the controller's address."""
         for nodes in groups:
             command = [sys.executable, "-P", "-m", "swaptree_cli", "agent", "--exit-with-stdin"]
             self.processes[tuple(nodes)] = subprocess.Popen(
@@ -55,7 +63,7 @@ class Agents:
             )
 
     def check(self, grace_s: float = 0.0) -> None:
-        """Raise with an agent's own words if one has ended."""
+        """Raise an error with an agent's own words if one has ended, or ends within `grace_s`."""
         for nodes, process in self.processes.items():
             try:
                 status = process.wait(grace_s / len(self.processes))
@@ -63,9 +71,11 @@ class Agents:
                 continue
             self._errors.seek(0)
             lines = self._errors.read().decode(errors="replace").splitlines()
-            words = [line.removeprefix("error: ") for line in lines if not line.startswith("{")]
-            cause = f": {words[-1]}" if words else ""
-            raise SwaptreeError(f"the agent of {nodes[0]} ended with status {status}{cause}")
+            errors = [line for line in lines if not line.startswith("{")]  # The rest are JSON logs.
+            message = f"the agent of {nodes[0]} ended with status {status}"
+            if errors:
+                message += f": {errors[-1].removeprefix('error: ')}"
+            raise SwaptreeError(message)
 
     def __exit__(self, *exception: object) -> None:
         for process in self.processes.values():

@@ -1,1 +1,1 @@
-"""The HTML report, and figures as files."""
+"""Saves a result as an HTML report, from the template `report.html`, or as figures."""

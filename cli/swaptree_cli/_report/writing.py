@@ -1,16 +1,28 @@
-"""Saving a result as one HTML file, or as a folder of figures."""
+"""Saves a result as one HTML file, or as a folder of figures."""
 
 import contextlib
 import importlib.resources
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from swaptree import Budget, InputError, Needs, Placement, Plan, PlannedDemand, Run, figures
+from swaptree import (
+    Budget,
+    InputError,
+    Needs,
+    Network,
+    Placement,
+    Plan,
+    PlannedDemand,
+    Run,
+    Tree,
+    figures,
+)
 from swaptree._figures.answers import written
 from swaptree._figures.canvas import amount, plan_of, trees_of
 from swaptree._planning.plans import share_of_ceiling
@@ -23,94 +35,132 @@ from swaptree._studies.budget import budget_of
 Result = Plan | Run | Budget | Needs | Placement
 
 FORMATS = ("svg", "pdf", "png")
-MAX_TREES = 100  # Drawn in a report. All are listed.
-_BUDGETS, _BUDGET_SAMPLES = 4, 8  # The most demands and sampled trees in a report's own budget.
+# A report lists every tree, but draws only this many, to keep the page small.
+MAX_TREES = 100
+# A budget samples each tree that has no formula again for every parameter, which is slow. A report
+# that makes its own budget therefore covers at most this many demands, and this many such trees.
+_MAX_BUDGET_DEMANDS = 4
+_MAX_BUDGET_SAMPLES = 8
+# A figure of this width or more scrolls, because its labels could not be read if it shrank.
+_MAX_FITTED_INCHES = 11.5
 
 
 def _brief_budget(plan: Plan) -> Budget:
-    """That of the busiest demands, because each sampled tree runs again for every key."""
-    chosen, samples = list[PlannedDemand](), 0
-    for demand in sorted(plan.demands, key=lambda demand: -demand.rate_hz)[:_BUDGETS]:
-        samples += sum(t.demand == demand.id and rules_of(t).is_sampled(t) for t in plan.trees)
-        if demand.rate_hz and (not chosen or samples <= _BUDGET_SAMPLES):
+    """Return the budget of the busiest demands. The first is included however slow it is."""
+    busiest = sorted(plan.demands, key=lambda demand: -demand.rate_hz)[:_MAX_BUDGET_DEMANDS]
+    chosen: list[PlannedDemand] = []
+    samples = 0
+    for demand in busiest:
+        trees = [tree for tree in plan.trees if tree.demand == demand.id]
+        samples += sum(rules_of(tree).is_sampled(tree) for tree in trees)
+        if demand.rate_hz and (not chosen or samples <= _MAX_BUDGET_SAMPLES):
             chosen.append(demand)
     return budget_of(plan, [demand for demand in plan.demands if demand in chosen])
 
 
-def write_report(shown: Result, path: Path) -> None:
-    """A page with no script, which loads nothing."""
+def _fidelity(value: float | None) -> str:
+    if value is None:
+        return "\u2013"
+    return f"{value:.3f}"
+
+
+def _template() -> jinja2.Template:
+    """Load the page's template. It escapes every value, since names come from users' files."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
         "amount": amount,
+        "fidelity": _fidelity,
         "written": written,
         "verdict": verdict,
         "unit": unit_of,
     }
-    environment.filters["fidelity"] = lambda value: "\u2013" if value is None else f"{value:.3f}"
-    template = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    source = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    return environment.from_string(source)
+
+
+def _legends(network: Network, trees: Sequence[Tree]) -> list[str]:
+    """Return the sentences that explain the drawings of these trees, each once."""
+    legends = []
+    for tree in trees:
+        installation = installation_of(network, tree)
+        legends.append(rules_of(installation.tree).picture(installation).legend)
+    return list(dict.fromkeys(legends))
+
+
+def write_report(shown: Result, path: Path) -> None:
+    """Write a result as one HTML page, which has no script and loads nothing."""
+    # A study's page shows its answer, and then the plan that goes with it.
     result = shown if isinstance(shown, Plan | Run) else shown.plan
-    plan, run = plan_of(result), result if isinstance(result, Run) else None
-    budget = shown if isinstance(shown, Budget) else _brief_budget(plan)
+    plan = plan_of(result)
+    network = plan.scenario.network
+    trees = trees_of(result)
+    if isinstance(shown, Budget):
+        budget = shown
+        main_figures = figures.every(result, MAX_TREES)
+    else:
+        budget = _brief_budget(plan)
+        main_figures = figures.every(shown, MAX_TREES)
     budgeted = [demand for demand in budget.demands if demand.budget][:MAX_TREES]
-    drawn = itertools.chain(
-        figures.every(result if isinstance(shown, Budget) else shown, MAX_TREES),
-        ((f"budget-{demand.id}", figures.budget(budget, demand.id)) for demand in budgeted),
-    )
-    installations = (
-        installation_of(plan.scenario.network, tree) for tree in trees_of(result)[:MAX_TREES]
-    )
-    page = environment.from_string(template).render(
+    budget_figures = ((f"budget-{d.id}", figures.budget(budget, d.id)) for d in budgeted)
+    all_figures = itertools.chain(main_figures, budget_figures)
+
+    sections: dict[str, Any] = {"run": None, "outcomes": {}, "needs": None, "placement": None}
+    if isinstance(shown, Run):
+        sections["run"] = shown
+        sections["outcomes"] = {tree.id: tree for tree in shown.trees}
+    elif isinstance(shown, Needs):
+        sections["needs"] = shown
+    elif isinstance(shown, Placement):
+        sections["placement"] = shown
+    page = _template().render(
         title=Path(plan.scenario.name).name,
         result=result,
         plan=plan,
-        run=run,
         budgets=budgeted,
-        needs=shown if isinstance(shown, Needs) else None,
-        placement=shown if isinstance(shown, Placement) else None,
         unproved=UNPROVED,
         share_of_ceiling=share_of_ceiling(plan),
-        network=plan.scenario.network,
-        repeaters=sum(map(is_repeater, plan.scenario.network.nodes)),
-        trees=trees_of(result),
-        legends=dict.fromkeys(
-            rules_of(installation.tree).picture(installation).legend
-            for installation in installations
-        ),
-        outcomes={tree.id: tree for tree in run.trees} if run else {},
-        figures={name: _inline(figure, index) for index, (name, figure) in enumerate(drawn)},
+        network=network,
+        repeaters=sum(map(is_repeater, network.nodes)),
+        trees=trees,
+        legends=_legends(network, trees[:MAX_TREES]),
+        figures={name: _inline(figure, index) for index, (name, figure) in enumerate(all_figures)},
+        **sections,
     )
     with _writing(path):
         path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def write_figures(result: Result, folder: Path, format: str) -> None:
-    """One file for each figure, such as `map.svg` and `tree-t1.svg`."""
+    """Write a file for each of a result's figures, such as `map.svg` and `tree-t1.svg`."""
     if format not in FORMATS:
         raise InputError(f"figures can be saved as {', '.join(FORMATS)}, not as {format!r}")
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name, figure in figures.every(result):
-            # A saved plan may give a tree any id.
-            figure.savefig(folder / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.{format}")
+            safe_name = re.sub(r"[^A-Za-z0-9_-]", "_", name)  # A saved plan may use any tree id.
+            figure.savefig(folder / f"{safe_name}.{format}")
 
 
 def _inline(figure: figures.Figure, index: int) -> Markup:
-    """The SVG with ids of its own, as all share one page. matplotlib has escaped its text."""
+    """Return a figure as SVG to put in the page. matplotlib has already escaped its text.
+
+    All figures share one page, so the ids in each get a prefix made from `index`.
+    """
 
     def tag(match: re.Match[str]) -> str:
         rounded = re.sub(r"(\d\.\d\d)\d+ \s*", r"\1 ", match[0])  # Large maps are mostly digits.
         return re.sub(r'( id="|href="#|url\(#)', rf"\g<1>f{index}-", rounded)
 
     svg = re.sub(r"<[^>]*>", tag, figure.to_svg())
-    # Wider figures scroll, because their labels could not be read if they shrank.
-    fit = "fits" if figure.get_figwidth() < 11.5 else "scrolls"
+    fit = "fits" if figure.get_figwidth() < _MAX_FITTED_INCHES else "scrolls"
     return Markup(svg.replace("<svg ", f'<svg class="{fit}" ', 1))
 
 
 @contextlib.contextmanager
 def _writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into an `InputError` that names the path."""
     try:
         yield
     except OSError as error:

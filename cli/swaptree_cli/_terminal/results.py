@@ -1,4 +1,4 @@
-"""Plans, runs and listings as tables, and a tree drawn in text."""
+"""Shows plans, runs and listings as tables, and draws a tree in text."""
 
 from __future__ import annotations
 
@@ -14,225 +14,308 @@ from swaptree._model.tree import Tree
 from swaptree._planning.plans import Plan, PlannedDemand, share_of_ceiling
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
+from swaptree._reading.wording import counted
 from swaptree._studies.answers import Needs, Placement
 from swaptree._studies.budget import Budget
-from swaptree_cli._terminal.answers import show_answer, show_budget
-from swaptree_cli._terminal.tables import console, fidelity, figure, table
+from swaptree_cli._terminal.studies import show_budget, show_needs, show_placement
+from swaptree_cli._terminal.tables import console, fidelity, number, table
 
 if TYPE_CHECKING:
     from swaptree import DemandResult, Network, Replan, Run
 
-_DRAWN = 3
-_LISTED = 30
+# These limits keep a large result to a screen or two. `--json` has everything.
+_MAX_DETAILED = 3  # The trees that are drawn, and the demands that are compared with no repeater.
+_MAX_LISTED = 30  # The trees, and the re-plans.
+_MAX_ROUTE_NODES = 12
+_MAX_PRICED_NODES = 5
+# A smaller price is only the solver's rounding.
+_MIN_PRICE = 1e-9
 
 
 def show(result: Plan | Run | Budget | Needs | Placement) -> None:
+    """Print the result of a command."""
+    out = console()
     if isinstance(result, Plan):
-        _show_plan(console(), result)
+        _show_plan(out, result)
     elif isinstance(result, Budget):
-        show_budget(console(), result)
-    elif isinstance(result, Needs | Placement):
-        show_answer(console(), result)
-        if result.plan.trees:
-            show_trees(console(), result.plan.trees)
+        show_budget(out, result)
+    elif isinstance(result, Needs):
+        show_needs(out, result)
+    elif isinstance(result, Placement):
+        show_placement(out, result)
     else:
-        _show_run(console(), result)
+        _show_run(out, result)
+    if isinstance(result, Needs | Placement) and result.plan.trees:
+        show_trees(out, result.plan.trees)
 
 
 def show_reasons(out: Console, demands: Iterable[PlannedDemand | DemandResult]) -> None:
+    """Print why each demand that has no tree has none."""
     for demand in demands:
         if demand.reason:
             words = f"{demand.id}, {demand.source} to {demand.destination}, has no tree"
             out.print(f"{words}: {demand.reason}", soft_wrap=True)
 
 
-def change(replan: Replan) -> str:
-    stopped = len(replan.removed)
-    return f"{stopped} tree{'s' * (stopped != 1)} stopped, {len(replan.added)} started"
+def describe_change(replan: Replan) -> str:
+    """Say how many trees a re-plan stopped and started."""
+    return f"{counted(len(replan.removed), 'tree')} stopped, {len(replan.added)} started"
 
 
-def route(path: Sequence[str]) -> str:
-    shown = path if len(path) <= 12 else [*path[:4], f"({len(path) - 8} more)", *path[-4:]]
-    return " > ".join(shown)
+def describe_route(path: Sequence[str]) -> str:
+    """Join the nodes of a path. The middle of a long one is left out."""
+    if len(path) > _MAX_ROUTE_NODES:
+        path = [*path[:4], f"({len(path) - 8} more)", *path[-4:]]
+    return " > ".join(path)
 
 
 def _rate(planned: Tree | PlannedDemand) -> str:
-    beside = f" (sampled: {planned.sampled_rate_hz:.3g})" if planned.sampled_rate_hz else ""
-    return figure(planned.rate_hz) + beside
+    """Format a predicted rate, with the rate of a sample beside it where the formula is far off."""
+    if planned.sampled_rate_hz:
+        return f"{number(planned.rate_hz)} (sampled: {planned.sampled_rate_hz:.3g})"
+    return number(planned.rate_hz)
 
 
 def show_trees(out: Console, trees: Sequence[Tree]) -> None:
-    rows = (
-        (t.id, t.demand, t.protocol, route(t.path), _rate(t), fidelity(t.fidelity))
-        for t in trees[:_LISTED]
-    )
-    out.print(table(("tree", "demand", "protocol", "route", "pairs/s", "fidelity"), rows, 4))
-    if len(trees) > _LISTED:
-        out.print(f"and {len(trees) - _LISTED} more, which --json lists")
+    """Print a table of trees, with their routes and their predictions."""
+    headings = ("tree", "demand", "protocol", "route", "pairs/s", "fidelity")
+    rows = [
+        (t.id, t.demand, t.protocol, describe_route(t.path), _rate(t), fidelity(t.fidelity))
+        for t in trees[:_MAX_LISTED]
+    ]
+    out.print(table(headings, rows, text_columns=4))
+    if len(trees) > _MAX_LISTED:
+        out.print(f"and {len(trees) - _MAX_LISTED} more, which --json lists")
 
 
 def _show_plan(out: Console, plan: Plan) -> None:
-    bound = f", against a bound of {plan.bound_hz:.6g}" if plan.bound_hz else ""
+    """Print a plan's totals, its demands and its trees, and draw the fastest trees."""
+    rate = f"{number(plan.rate_hz)} pairs a second"
+    if plan.bound_hz:
+        rate += f", against an upper bound of {plan.bound_hz:.6g}"
     out.print(
-        f"{plan.algorithm}: {figure(plan.rate_hz)} pairs a second{bound}; "
-        f"{figure(plan.secret_key_rate_hz, 4)} secret bits a second; "
+        f"{plan.algorithm}: {rate}; {number(plan.secret_key_rate_hz, 4)} secret bits a second; "
         f"planned in {plan.planning_s:.2g} s\n"
     )
-    rows = (
+    headings = ("demand", "source", "destination", "pairs/s", "fidelity", "key bits/s")
+    rows = [
         (
-            d.id,
-            d.source,
-            d.destination,
-            _rate(d),
-            fidelity(d.fidelity),
-            figure(d.secret_key_rate_hz, 4),
+            demand.id,
+            demand.source,
+            demand.destination,
+            _rate(demand),
+            fidelity(demand.fidelity),
+            number(demand.secret_key_rate_hz, 4),
         )
-        for d in plan.demands
-    )
-    out.print(
-        table(("demand", "source", "destination", "pairs/s", "fidelity", "key bits/s"), rows, 3)
-    )
+        for demand in plan.demands
+    ]
+    out.print(table(headings, rows, text_columns=3))
     show_reasons(out, plan.demands)
-    for d in [d for d in plan.demands if d.direct_bits and d.secret_key_rate_hz][:_DRAWN]:
-        pulses = figure(d.secret_key_rate_hz / (d.direct_bits or 1), 3)
-        words = f"To match the key of {d.id}, a perfect link with no repeater would need"
-        out.print(f"{words} {pulses} pulses a second.", soft_wrap=True)
+    _compare_with_no_repeater(out, plan.demands)
     if not plan.trees:
         return
     out.print()
     show_trees(out, plan.trees)
-    for tree in sorted(plan.trees, key=lambda tree: -tree.rate_hz)[:_DRAWN]:
+    fastest = sorted(plan.trees, key=lambda tree: -tree.rate_hz)[:_MAX_DETAILED]
+    for tree in fastest:
         out.print()
         out.print(_drawing(plan.scenario.network, tree))
-    _show_prices(out, plan)
+    _show_bound_and_prices(out, plan)
 
 
-def _show_prices(out: Console, plan: Plan) -> None:
-    gain = "for the slowest demand" if Objective(plan.objective).is_fair else "in total"
-    if (share := share_of_ceiling(plan)) is not None:
-        most = f"{plan.ceiling_hz:.6g} pairs a second {gain}"
-        words = f"Under light, no swapping trees give more than {most}"
-        out.print(f"\n{words}. This plan gives {share:.0%} of that.", soft_wrap=True)
-    for field, what, step in (
-        ("price", "hardware", "for 1% more attempts"),
-        ("memory_price", "memories", "for one more memory"),
+def _compare_with_no_repeater(out: Console, demands: Sequence[PlannedDemand]) -> None:
+    """Print how fast a source would have to be to give the same secret key with no repeater."""
+    pulse_rates_hz = [
+        (demand.id, demand.secret_key_rate_hz / demand.direct_bits)
+        for demand in demands
+        if demand.direct_bits and demand.secret_key_rate_hz
+    ]
+    for demand_id, pulse_rate_hz in pulse_rates_hz[:_MAX_DETAILED]:
+        out.print(
+            f"To match the secret key rate of {demand_id}, a perfect link with no repeater would "
+            f"need {number(pulse_rate_hz, 3)} pulses a second.",
+            soft_wrap=True,
+        )
+
+
+def _show_bound_and_prices(out: Console, plan: Plan) -> None:
+    """Print how near a plan is to its upper bound, and which nodes hold that bound down."""
+    scope = "for the slowest demand" if Objective(plan.objective).is_fair else "in total"
+    share = share_of_ceiling(plan)
+    if share is not None:
+        out.print(
+            f"\nWith propagation delay, no swapping trees give more than {plan.ceiling_hz:.6g} "
+            f"pairs a second {scope}. This plan gives {share:.0%} of that.",
+            soft_wrap=True,
+        )
+    attempt_prices = {node.name: node.price or 0 for node in plan.residual}
+    memory_prices = {node.name: node.memory_price or 0 for node in plan.residual}
+    for prices, resource, heading in (
+        (attempt_prices, "hardware", "for 1% more attempts"),
+        (memory_prices, "memories", "for one more memory"),
     ):
-        prices = [
-            (n.name, price) for n in plan.residual if (price := getattr(n, field) or 0) > 1e-9
-        ]
-        if best := sorted(prices, key=lambda row: -row[1])[:5]:
-            out.print(f"\nWhere more {what} would help most: the bound's gain in pairs/s {gain}")
-            out.print(table(("node", step), ((name, figure(price, 3)) for name, price in best)))
+        ranked = sorted(prices.items(), key=lambda item: -item[1])
+        rows = [(name, number(price, 3)) for name, price in ranked if price > _MIN_PRICE]
+        if rows:
+            out.print(
+                f"\nWhere more {resource} would help most: "
+                f"the upper bound's gain in pairs/s {scope}"
+            )
+            out.print(table(("node", heading), rows[:_MAX_PRICED_NODES]))
 
 
 def _drawing(network: Network, tree: Tree) -> Drawing:
-    age = f"oldest qubit {tree.age_s:.2g} s on average"
-    order = f", {tree.order} first" if tree.order else ""
-    top = Drawing(Text(f"{tree.id}: {tree.source} to {tree.destination}, {age}{order}"))
-    drawn, links = {-1: top}, network.links_on(tree.path)
-    for index, vertex in enumerate(rules_of(tree).picture(installation_of(network, tree)).boxes):
-        if vertex.middle >= 0:
-            label = f"swap at {tree.path[vertex.middle]}"
-        elif vertex.last - vertex.first > 1:
+    """Draw a tree, with its last swap at the top and its links as the leaves."""
+    title = (
+        f"{tree.id}: {tree.source} to {tree.destination}, "
+        f"oldest qubit {tree.age_s:.2g} s on average"
+    )
+    if tree.order:
+        title += f", {tree.order} first"
+    top = Drawing(Text(title))
+    branches = {-1: top}  # The root's parent is -1.
+    links = network.links_on(tree.path)
+    picture = rules_of(tree).picture(installation_of(network, tree))
+    for index, box in enumerate(picture.boxes):
+        if box.middle >= 0:
+            label = f"swap at {tree.path[box.middle]}"
+        elif box.last - box.first > 1:
             label = "swaps in no fixed order"
         else:
-            length_km = links[vertex.first].length_km
-            label = f"{tree.path[vertex.first]} - {tree.path[vertex.last]}: "
-            label += "" if length_km is None else f"{length_km:.3g} km, "
-            label += f"{figure(tree.attempt_rates_hz[vertex.first])} attempts/s"
-        drawn[index] = drawn[vertex.parent].add(Text(", ".join((label, *vertex.words))))
+            label = f"{tree.path[box.first]} - {tree.path[box.last]}: "
+            length_km = links[box.first].length_km
+            if length_km is not None:
+                label += f"{length_km:.3g} km, "
+            label += f"{number(tree.attempt_rates_hz[box.first])} attempts/s"
+        branches[index] = branches[box.parent].add(Text(", ".join((label, *box.words))))
     return top
 
 
 def _show_run(out: Console, run: Run) -> None:
-    where = f" on {run.processes} agent processes" if run.processes else ""
+    """Print what each demand got in a run, and the re-plans on the way."""
+    took = f"{run.elapsed_s:.2g} s"
+    if run.processes:
+        took += f" on {run.processes} agent processes"
     out.print(
-        f"{run.pairs:,} pairs in {run.duration_s:g} model seconds, which took "
-        f"{run.elapsed_s:.2g} s{where}; {run.plan.algorithm}, {run.backend}, seed {run.seed}\n"
+        f"{run.pairs:,} pairs in {run.duration_s:g} model seconds, which took {took}; "
+        f"{run.plan.algorithm}, {run.backend}, seed {run.seed}\n"
     )
-    names = [f"{d.id} {d.source} > {d.destination}" for d in run.demands]
-    rates = (
-        (
-            *(name, d.pairs, figure(d.rate_hz, 4)),
-            " to ".join(figure(end_hz, 4) for end_hz in d.rate_interval_hz),
-            figure(d.predicted_rate_hz, 4),
-            *(fidelity(d.fidelity), fidelity(d.predicted_fidelity)),
-        )
-        for name, d in zip(names, run.demands, strict=True)
-    )
-    headings = ("demand", "pairs", "pairs/s", "95% interval", "predicted", "fidelity", "predicted")
-    out.print(table(headings, rates))
-    details = (
-        (
-            d.id,
-            " to ".join(map(fidelity, d.fidelity_interval or [None])),
-            *(figure((d.waiting_time_s or {}).get(key), 3) for key in ("p50", "p95")),
-            *(d.expired, figure(d.secret_key_rate_hz, 3)),
-        )
-        for d in run.demands
-    )
-    headings2 = ("demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s")
+    headings = ["demand", "pairs", "pairs/s", "95% interval", "predicted", "fidelity", "predicted"]
+    out.print(table(headings, map(_rate_row, run.demands)))
     out.print()
-    out.print(table(headings2, details))
-    for d in run.demands:
-        if d.done_s is not None:
-            late = ", after its deadline" if d.state == "missed" else ""
-            out.print(f"{d.id} had its {d.pairs:,} pairs at {d.done_s:.4g} s{late}", soft_wrap=True)
-        elif d.state == "missed" and not d.reason:
-            out.print(f"{d.id} missed its deadline", soft_wrap=True)
+    headings = ["demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s"]
+    out.print(table(headings, map(_detail_row, run.demands)))
+    _show_completions(out, run.demands)
     show_reasons(out, run.demands)
     if run.replans:
         out.print()
-    for replan in run.replans[:_LISTED]:
-        out.print(f"at {replan.time_s:.4g} s, {replan.reason}: {change(replan)}", soft_wrap=True)
-    if len(run.replans) > _LISTED:
-        out.print(f"and {len(run.replans) - _LISTED} more re-plans, which --json lists")
+    for replan in run.replans[:_MAX_LISTED]:
+        line = f"at {replan.time_s:.4g} s, {replan.reason}: {describe_change(replan)}"
+        out.print(line, soft_wrap=True)
+    if len(run.replans) > _MAX_LISTED:
+        out.print(f"and {len(run.replans) - _MAX_LISTED} more re-plans, which --json lists")
+
+
+def _rate_row(demand: DemandResult) -> tuple[object, ...]:
+    """Return a demand's rate and fidelity, each beside its prediction."""
+    return (
+        f"{demand.id} {demand.source} > {demand.destination}",
+        demand.pairs,
+        number(demand.rate_hz, 4),
+        " to ".join(number(end_hz, 4) for end_hz in demand.rate_interval_hz),
+        number(demand.predicted_rate_hz, 4),
+        fidelity(demand.fidelity),
+        fidelity(demand.predicted_fidelity),
+    )
+
+
+def _detail_row(demand: DemandResult) -> tuple[object, ...]:
+    """Return a demand's fidelity interval, waiting times, expired pairs and secret key rate."""
+    waiting_s = demand.waiting_time_s or {}
+    return (
+        demand.id,
+        " to ".join(map(fidelity, demand.fidelity_interval or [None])),
+        number(waiting_s.get("p50"), 3),
+        number(waiting_s.get("p95"), 3),
+        demand.expired,
+        number(demand.secret_key_rate_hz, 3),
+    )
+
+
+def _show_completions(out: Console, demands: Iterable[DemandResult]) -> None:
+    """Print when each finite demand had all its pairs, and which missed their deadlines."""
+    for demand in demands:
+        if demand.done_s is not None:
+            line = f"{demand.id} had its {demand.pairs:,} pairs at {demand.done_s:.4g} s"
+            if demand.state == "missed":
+                line += ", after its deadline"
+            out.print(line, soft_wrap=True)
+        elif demand.state == "missed" and not demand.reason:
+            out.print(f"{demand.id} missed its deadline", soft_wrap=True)
 
 
 def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, demands: int) -> None:
+    """Print the result of `compare`: a row for each algorithm, and then any errors."""
     out = console()
-    lines = (
-        (
-            *(row["algorithm"], figure(row["rate_hz"])),
-            "-" if row["share_of_bound"] is None else f"{row['share_of_bound']:.1%}",
-            f"{row['demands_served']} of {demands}",
-            *(
-                fidelity(row["fidelity"]),
-                figure(row["secret_key_rate_hz"], 4),
-                f"{row['planning_s'] * 1000:.1f}",
-            ),
-        )
-        for row in rows
-        if not row["error"]
+    headings = (
+        "algorithm",
+        "pairs/s",
+        "of bound",
+        "served",
+        "fidelity",
+        "key bits/s",
+        "planning ms",
     )
-    out.print(
-        table(
-            ("algorithm", "pairs/s", "of bound", "served", "fidelity", "key bits/s", "planning ms"),
-            lines,
-        )
-    )
+    cells = [_comparison_cells(row, demands) for row in rows if not row["error"]]
+    out.print(table(headings, cells))
     if bound_hz:
-        out.print(f"\nThe LP's bound for waiting trees is {bound_hz:.6g} pairs a second.")
+        out.print(
+            f"\nThe linear program's upper bound for waiting trees is "
+            f"{bound_hz:.6g} pairs a second."
+        )
     for row in rows:
         if row["error"]:
             out.print(row["error"], soft_wrap=True)
 
 
+def _comparison_cells(row: dict[str, Any], demands: int) -> tuple[str, ...]:
+    """Format one algorithm's entry in a comparison."""
+    share = "-"
+    if row["share_of_bound"] is not None:
+        share = f"{row['share_of_bound']:.1%}"
+    return (
+        row["algorithm"],
+        number(row["rate_hz"]),
+        share,
+        f"{row['demands_served']} of {demands}",
+        fidelity(row["fidelity"]),
+        number(row["secret_key_rate_hz"], 4),
+        f"{row['planning_s'] * 1000:.1f}",
+    )
+
+
 def show_plugins(listing: dict[str, Any]) -> None:
+    """Print the result of `plugins`: a table for each kind, and the plugins that did not load."""
     out = console()
-    for key, heading in (
+    for kind, heading in (
         ("algorithms", "algorithm"),
         ("backends", "back end"),
         ("readers", "reader"),
     ):
-        rows = []
-        for row in listing[key]:
-            notes = [row["summary"]]
-            notes += [f"option {o['name']}={o['default']}" for o in row.get("options", ())]
-            notes += [f"unavailable: {row['reason']}"] if row["reason"] else []
-            notes += [] if row["plugin"].endswith("(swaptree)") else [f"from {row['plugin']}"]
-            rows.append((row["name"], "; ".join(notes)))
-        out.print(table((heading, "what it is"), rows, 2))
+        rows = [(entry["name"], _describe_entry(entry)) for entry in listing[kind]]
+        out.print(table((heading, "what it is"), rows, text_columns=2))
         out.print()
     for failure in listing["failures"]:
         out.print(f"plugin {failure['plugin']} {failure['reason']}", soft_wrap=True)
+
+
+def _describe_entry(entry: dict[str, Any]) -> str:
+    """Describe an algorithm, a back end or a reader. One that is not built in names its plugin."""
+    parts = [entry["summary"]]
+    for option in entry.get("options", ()):
+        parts.append(f"option {option['name']}={option['default']}")
+    if entry["reason"]:
+        parts.append(f"unavailable: {entry['reason']}")
+    if not entry["plugin"].endswith("(swaptree)"):
+        parts.append(f"from {entry['plugin']}")
+    return "; ".join(parts)
