@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from swaptree._studies.budget import Budget, DemandBudget, Imperfection, budget
     from swaptree._studies.needs import needs
     from swaptree._studies.placement import place
-    from swaptree._sweeping.sweeping import sweep
+    from swaptree._sweeping.entry import sweep
 
 # For each private module, the public names that it defines.
 _HOMES = {
@@ -81,7 +81,7 @@ _HOMES = {
     "_reading.graphs": "read_graph",
     "_scenario.loading": "load",
     "_scenario.scenario": "Scenario",
-    "_sweeping.sweeping": "sweep",
+    "_sweeping.entry": "sweep",
 }
 
 __all__ = [

@@ -50,7 +50,7 @@ def sweep(
     FILE is a sweep file in YAML or JSON. It names a scenario, the parameters to vary, the
     algorithms and the seeds. Each combination of these is one case, and gives one row.
     """
-    from swaptree._sweeping.sweeping import sweep_into
+    from swaptree._sweeping.entry import sweep_into
 
     options.check_writable(out)
     try:

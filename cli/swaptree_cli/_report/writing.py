@@ -23,8 +23,8 @@ from swaptree import (
     Tree,
     figures,
 )
-from swaptree._figures.answers import written
 from swaptree._figures.canvas import amount, plan_of, trees_of
+from swaptree._figures.studies import written
 from swaptree._planning.plans import share_of_ceiling
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of

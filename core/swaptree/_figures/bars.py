@@ -8,6 +8,7 @@ from swaptree._figures.canvas import MUTED, WIDTH_PT, Figure, short
 
 
 def chart(names: Sequence[str], panels: int) -> tuple[Figure, list[Axes]]:
+    """Make a figure with empty panels side by side, and a row for each name from the top down."""
     figure = Figure(figsize=(WIDTH_PT / 72, 0.75 + 0.21 * max(len(names), 2)), layout="constrained")
     row = list(figure.subplots(1, panels, sharey=True, squeeze=False)[0])
     row[0].set_yticks(range(len(names)), [short(name) for name in names])
@@ -16,6 +17,7 @@ def chart(names: Sequence[str], panels: int) -> tuple[Figure, list[Axes]]:
 
 
 def draw(axes: Axes, title: str, values: Sequence[float], texts: list[str], colour: str) -> None:
+    """Draw a bar for each row of a panel, with a text at its end."""
     bars = axes.barh(range(len(values)), values, height=0.68, color=colour)
     axes.bar_label(bars, texts, padding=3, size=8, color=MUTED)
     axes.set_title(title)

@@ -1,4 +1,4 @@
-"""Where to draw each node: by its position if it has one, and else by its links."""
+"""Decides where to draw each node: at its position if it has one, and otherwise by its links."""
 
 import collections
 import functools
@@ -17,12 +17,26 @@ from swaptree._scenario.scenario import Scenario
 Routes = Mapping[tuple[str, str], Sequence[str]]
 
 _KM_PER_DEGREE = 111.195
+# The full layout takes time and memory as the square of the nodes. A larger network than this is
+# laid out from its distances to only a few nodes, the pivots.
+_MAX_FULL_LAYOUT = 600
 _PIVOTS = 30
+_STRESS_ITERATIONS = 60
+# The positions are taken to be real km if the median link is between these times the distance
+# between its ends.
+_MIN_DETOUR = 0.7
+_MAX_DETOUR = 2
 _GOLDEN_ANGLE = 2.399963  # Turning by this spreads any number of points evenly.
 
 
 class Positions(NamedTuple):
-    """`in_km` says that distances are real, and `guessed` which nodes have no position."""
+    """Where the nodes are drawn.
+
+    Attributes:
+        points: Each node's place, as x + iy.
+        in_km: Whether the distances between those places are real, so that a scale can be drawn.
+        guessed: The nodes that have no position of their own.
+    """
 
     points: dict[str, complex]
     in_km: bool
@@ -31,23 +45,27 @@ class Positions(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def fibres_of(scenario: Scenario) -> tuple[Network, Routes]:
-    """The network as it lies, with its passive nodes, and the nodes along each spliced link."""
-    if not (layout := scenario._layout).passive:
+    """Return the network with its passive nodes, and the nodes along each spliced link."""
+    layout = scenario._layout
+    if not layout.passive:
         return scenario.network, {}
     return layout.network(scenario.network.limits), layout.spliced().routes
 
 
 def along(routes: Routes, path: Sequence[str]) -> tuple[str, ...]:
-    """A path with the passive nodes that its light passes."""
+    """Return a path with the passive nodes that its light passes through put back in."""
     whole = [path[0]]
     for a, b in itertools.pairwise(path):
         route = routes.get(link_key(a, b), (a, b))
-        whole += (route if route[0] == a else route[::-1])[1:]
+        if route[0] != a:
+            route = route[::-1]
+        whole += route[1:]
     return tuple(whole)
 
 
 @functools.lru_cache(maxsize=1)  # A report draws one network many times.
 def positions(network: Network) -> Positions:
+    """Place every node. Real positions are used if at least a quarter of the nodes have one."""
     planar = {
         name: complex(node.x_km, node.y_km)
         for name, node in network.nodes.items()
@@ -56,19 +74,23 @@ def positions(network: Network) -> Positions:
     points = max(_projected(network), planar, key=len)
     if len(set(points.values())) < 2 or len(points) < len(network.nodes) / 4:
         return Positions(_by_links(network), False, frozenset(network.nodes))
-    measured = [
-        (link.length_km, apart)
-        for link in network.links
-        if link.a in points and link.b in points and (apart := abs(points[link.a] - points[link.b]))
-    ]
-    stretches = [length / apart for length, apart in measured if length]
+    distances = []
+    detours = []
+    for link in network.links:
+        if link.a not in points or link.b not in points or points[link.a] == points[link.b]:
+            continue
+        distance = abs(points[link.a] - points[link.b])
+        distances.append(distance)
+        if link.length_km:
+            detours.append(link.length_km / distance)
+    in_km = bool(detours) and _MIN_DETOUR < statistics.median(detours) < _MAX_DETOUR
     guessed = frozenset(network.nodes.keys() - points.keys())
-    _fill_in(network, points, statistics.median([apart for _, apart in measured] or [1.0]))
-    return Positions(points, bool(stretches) and 0.7 < statistics.median(stretches) < 2, guessed)
+    _fill_in(network, points, step=statistics.median(distances or [1.0]))
+    return Positions(points, in_km, guessed)
 
 
 def _projected(network: Network) -> dict[str, complex]:
-    """An equirectangular map in km, cut open at the widest gap between longitudes."""
+    """Project degrees to an equirectangular map in km, cut at the widest gap in longitude."""
     places = {
         name: (node.longitude % 360, node.latitude)
         for name, node in network.nodes.items()
@@ -96,32 +118,43 @@ def _fill_in(network: Network, points: dict[str, complex], step: float) -> None:
                 points[name] = complex(sum(near) / len(near) + step * turn / len(near))
                 queue.append(name)
     known = np.array(list(points.values()))
-    left, span, bottom = known.real.min(), max(np.ptp(known.real), step), known.imag.min()
+    left = known.real.min()
+    bottom = known.imag.min()
+    span = max(np.ptp(known.real), step)
     alone = [name for name in network.nodes if name not in points]
     for index, name in enumerate(alone):
         points[name] = complex(left + span * (index + 0.5) / len(alone), bottom - span / 10)
 
 
 def _by_links(network: Network) -> dict[str, complex]:
-    """Pivot MDS on hop counts (Brandes and Pich), then stress majorisation if it is affordable.
+    """Lay out a network so that distances on the page follow the numbers of hops between nodes.
 
+    This is pivot MDS (Brandes and Pich), followed by stress majorisation if that is affordable.
     networkx's layouts that scale need SciPy, which swaptree does not depend on.
     """
     names = list(network.nodes)
-    small = len(names) <= 600
-    rows = [_hops(network, names[0])]
-    while len(rows) < (len(names) if small else _PIVOTS):
-        rows.append(_hops(network, names[len(rows) if small else np.min(rows, axis=0).argmax()]))
+    is_small = len(names) <= _MAX_FULL_LAYOUT
+    if is_small:
+        rows = [_hops(network, name) for name in names]
+    else:
+        rows = [_hops(network, names[0])]
+        while len(rows) < _PIVOTS:
+            farthest_from_pivots = names[np.min(rows, axis=0).argmax()]
+            rows.append(_hops(network, farthest_from_pivots))
     hops = np.array(rows).T
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+
+    # The two main axes of the doubly centred squared distances become x and y.
     centred = hops**2 - (hops**2).mean(axis=0)
-    left, sizes, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
-    points = left[:, 0] * sizes[0] ** 0.5 + 1j * left[:, 1] * sizes[1] ** 0.5
+    axes, sizes, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
+    points = axes[:, 0] * sizes[0] ** 0.5 + 1j * axes[:, 1] * sizes[1] ** 0.5
     points *= hops.max() / max(np.ptp(points.real), 1e-9)
-    points += 0.05 * np.exp(1j * _GOLDEN_ANGLE * np.arange(len(names)))  # Parts twins.
-    if small:
+    # Nodes with the same neighbours would coincide, so each is nudged in a direction of its own.
+    points += 0.05 * np.exp(1j * _GOLDEN_ANGLE * np.arange(len(names)))
+    if is_small:
         weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-        for _ in range(60):
+        for _ in range(_STRESS_ITERATIONS):
+            # Each node moves half-way to the weighted mean of where the others would have it.
             gaps = points[:, None] - points
             wanted = points + hops * gaps / np.maximum(abs(gaps), 1e-9)
             points = (points + (weights * wanted).sum(axis=1) / weights.sum(axis=1)) / 2
@@ -129,10 +162,13 @@ def _by_links(network: Network) -> dict[str, complex]:
 
 
 def _hops(network: Network, start: str) -> list[float]:
-    found, queue = {start: 0.0}, collections.deque([start])
+    """Return the fewest links from one node to each node, or infinity if there is no path."""
+    hops = {start: 0.0}
+    queue = collections.deque([start])
     while queue:
-        for other in network.neighbours(name := queue.popleft()):
-            if other not in found:
-                found[other] = found[name] + 1
-                queue.append(other)
-    return [found.get(name, math.inf) for name in network.nodes]
+        name = queue.popleft()
+        for neighbour in network.neighbours(name):
+            if neighbour not in hops:
+                hops[neighbour] = hops[name] + 1
+                queue.append(neighbour)
+    return [hops.get(name, math.inf) for name in network.nodes]

@@ -1,6 +1,11 @@
-"""A swapping tree, drawn over its path with the rate at each vertex."""
+"""Draws a swapping tree over its path, with the rate at each vertex.
+
+The path runs along the bottom with its nodes evenly spaced. Each link's box stands over the link,
+and each swap's box over the node that makes it, one level above the higher of its two children.
+"""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
@@ -14,102 +19,122 @@ from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater
 
 _SIZE_PT = 8.0
-_ROOMY = 12  # With more links, the unit of their lengths moves to the title.
+_MAX_LINKS_WITH_UNIT = 12  # With more links, the unit of their lengths moves to the title.
 _SLANT = 0.7072  # The sine of the 45 degrees at which crowded names are written.
 
 
-def draw(network: Network, tree: Tree, look: Look) -> Figure:
-    picture, count = rules_of(tree).picture(installation_of(network, tree)), len(tree.leaf_depths)
-    shape = picture.boxes
-    texts = [
-        f"{amount(box.rate_hz)}{' pairs/s' * (box.parent < 0)}\n{box.mark}".strip() for box in shape
-    ]
-    names = [canvas.short(name) for name in tree.path]
-    unit = " km" if count <= _ROOMY else ""
-    lengths = [
-        "" if link.length_km is None else amount(link.length_km) + unit
-        for link in network.links_on(tree.path)
-    ]
-    widths = [width_of(name, _SIZE_PT, bold=True) for name in names]
-    least_pt = (
-        max(width_of(line, _SIZE_PT) for t in texts[1:] + lengths for line in t.split("\n")) + 9
-    )
-    pitch = max(least_pt, min((WIDTH_PT - 110) / count, 170))
-    level = max(widths) + 3 < pitch
-    reach = [width / 2 if level else width * _SLANT + 6 for width in widths]
-    left = max(far - index * pitch for index, far in enumerate(reach)) + 10
-    right = (reach[-1] if level else 0) + 14
-    width_pt = max(WIDTH_PT, left + count * pitch + right)
-    left += (width_pt - left - count * pitch - right) / 2
-    path_y = 26 + (0 if level else max(widths) * _SLANT)
-    step_pt = 18.0 + 10 * max(text.count("\n") + 1 for text in texts)
+class _Path(NamedTuple):
+    """Where the path is drawn, in points.
 
-    heights = [0] * len(shape)
-    for index in range(len(shape) - 1, 0, -1):
-        heights[shape[index].parent] = max(heights[shape[index].parent], heights[index] + 1)
+    Attributes:
+        sheet_width: The width of the whole figure, which grows for a long path.
+        left: The x of the first node.
+        pitch: The distance from one node to the next.
+        y: The height of the path above the bottom of the figure.
+        slanted: Whether the nodes' names are too wide to be written level.
+    """
+
+    sheet_width: float
+    left: float
+    pitch: float
+    y: float
+    slanted: bool
+
+
+def draw(network: Network, tree: Tree, look: Look) -> Figure:
+    """Draw one tree in its demand's colour."""
+    picture = rules_of(tree).picture(installation_of(network, tree))
+    texts = [_text_of(box) for box in picture.boxes]
+    lengths = _link_lengths(network, tree)
+    path = _lay_out_path(tree, [*texts[1:], *lengths])
+    level_pt = 18.0 + 10 * max(text.count("\n") + 1 for text in texts)
     places = [
-        complex(left + pitch * _across(vertex), path_y + 8 + step_pt * (height + 0.75))
-        for vertex, height in zip(shape, heights, strict=True)
+        complex(path.left + path.pitch * _across(box), path.y + 8 + level_pt * (level + 0.75))
+        for box, level in zip(picture.boxes, _levels(picture.boxes), strict=True)
     ]
-    figure, axes = canvas.sheet(width_pt, places[0].imag + 42 + 5 * texts[0].count("\n"))
-    top = places[0].imag + 30 + 5 * texts[0].count("\n")
-    axes.text(8, top, _title(tree, picture.remark, look), va="center_baseline")
-    _branches(axes, shape, places, path_y, look)
-    for index, (place, text) in enumerate(zip(places, texts, strict=True)):
-        box = {"boxstyle": "round,pad=0.3", "fc": "white", "ec": look.colour, "lw": 1 + (not index)}
-        weight = "normal" if index else "bold"
-        axes.text(
-            place.real,
-            place.imag,
-            text,
-            ha="center",
-            va="center",
-            size=_SIZE_PT,
-            weight=weight,
-            bbox=box,
-        )
-    xs = [left + pitch * index for index in range(count + 1)]
-    axes.plot(xs, [path_y] * len(xs), color=INK, lw=1.2, marker="o", ms=5.5, mfc="white")
-    axes.plot(xs[::count], [path_y] * 2, ls="", marker=look.marker, ms=8, color=look.colour)
-    for x, length in zip(xs, lengths, strict=False):
-        axes.text(x + pitch / 2, path_y + 4, length, ha="center", size=7.5, color=MUTED)
-    for index, (x, name) in enumerate(zip(xs, names, strict=True)):
-        axes.text(
-            x,
-            path_y - 8,
-            name,
-            size=_SIZE_PT,
-            ha="center" if level else "right",
-            va="top",
-            rotation=0 if level else 45,
-            rotation_mode="anchor",
-            weight="bold" if index in (0, count) else "normal",
-            color=MUTED if is_repeater(tree.path[index]) else INK,
-        )
+
+    root_y = places[0].imag
+    root_extra_pt = 5 * texts[0].count("\n")
+    figure, axes = canvas.sheet(path.sheet_width, root_y + 42 + root_extra_pt)
+    title = f"{tree.id}: {look.label}, {tree.protocol}{picture.remark}"
+    title += f", fidelity {tree.fidelity:.3f}"
+    if len(lengths) > _MAX_LINKS_WITH_UNIT:
+        title += "; lengths in km"
+    axes.text(8, root_y + 30 + root_extra_pt, title, va="center_baseline")
+    _draw_branches(axes, picture.boxes, places, path.y, look)
+    _draw_box(axes, places[0], texts[0], look, weight="bold", line_pt=2)
+    for place, text in zip(places[1:], texts[1:], strict=True):
+        _draw_box(axes, place, text, look, weight="normal", line_pt=1)
+    _draw_path(axes, tree, path, lengths, look)
     return figure
 
 
+def _text_of(box: Box) -> str:
+    """Return a box's rate and its mark. Only the root's rate has the unit."""
+    rate = amount(box.rate_hz)
+    if box.parent < 0:
+        rate += " pairs/s"
+    return f"{rate}\n{box.mark}".strip()
+
+
+def _link_lengths(network: Network, tree: Tree) -> list[str]:
+    """Return the length of each link as text, which is empty where the length is unknown."""
+    links = network.links_on(tree.path)
+    unit = " km" if len(links) <= _MAX_LINKS_WITH_UNIT else ""
+    return ["" if link.length_km is None else amount(link.length_km) + unit for link in links]
+
+
+def _lay_out_path(tree: Tree, texts: Sequence[str]) -> _Path:
+    """Space the nodes so that each of these texts fits between two of them."""
+    links = len(tree.path) - 1
+    widest_text = max(width_of(line, _SIZE_PT) for text in texts for line in text.split("\n"))
+    pitch = max(widest_text + 9, min((WIDTH_PT - 110) / links, 170))
+    name_widths = [width_of(canvas.short(name), _SIZE_PT, bold=True) for name in tree.path]
+    slanted = max(name_widths) + 3 >= pitch
+    # How far each name reaches to the left of its node, and the last one to the right.
+    if slanted:
+        overhangs = [width * _SLANT + 6 for width in name_widths]
+        right = 14.0
+        y = 26 + max(name_widths) * _SLANT
+    else:
+        overhangs = [width / 2 for width in name_widths]
+        right = overhangs[-1] + 14
+        y = 26
+    left = max(overhang - index * pitch for index, overhang in enumerate(overhangs)) + 10
+    sheet_width = max(WIDTH_PT, left + links * pitch + right)
+    spare = sheet_width - left - links * pitch - right
+    return _Path(sheet_width, left + spare / 2, pitch, y, slanted)
+
+
+def _levels(boxes: Sequence[Box]) -> list[int]:
+    """Return each box's level above the links. A parent comes before its children in `boxes`."""
+    levels = [0] * len(boxes)
+    for index in reversed(range(1, len(boxes))):
+        parent = boxes[index].parent
+        levels[parent] = max(levels[parent], levels[index] + 1)
+    return levels
+
+
 def _across(box: Box) -> float:
-    """A swap stands over the node that makes it, and any other box over its middle."""
-    return (box.first + box.last) / 2 if box.middle < 0 else box.middle
+    """Return a box's place along the path: the node that makes its swap, or else its middle."""
+    if box.middle >= 0:
+        return box.middle
+    return (box.first + box.last) / 2
 
 
-def _branches(
-    axes: Axes,
-    shape: Sequence[Box],
-    places: list[complex],
-    path_y: float,
-    look: Look,
+def _draw_branches(
+    axes: Axes, boxes: Sequence[Box], places: list[complex], path_y: float, look: Look
 ) -> None:
+    """Join each box to its parent, and drop a faint line from each swap to its node."""
     branches: list[tuple[float, float]] = []
     drops: list[tuple[float, float]] = []
     gap = (float("nan"), float("nan"))
-    for vertex, place in zip(shape, places, strict=True):
-        if vertex.parent >= 0:
-            above = places[vertex.parent]
+    for box, place in zip(boxes, places, strict=True):
+        if box.parent >= 0:
+            above = places[box.parent]
             branches += [(place.real, place.imag), (place.real, above.imag)]
             branches += [(above.real, above.imag), gap]
-        if vertex.middle >= 0:
+        if box.middle >= 0:
             drops += [(place.real, place.imag), (place.real, path_y), gap]
     if drops:
         axes.plot(*zip(*drops, strict=True), color=FAINT, lw=0.9, dashes=(2, 2), zorder=1)
@@ -117,6 +142,27 @@ def _branches(
         axes.plot(*zip(*branches, strict=True), color=look.colour, lw=1.3)
 
 
-def _title(tree: Tree, detail: str, look: Look) -> str:
-    unit = "; lengths in km" if len(tree.leaf_depths) > _ROOMY else ""
-    return f"{tree.id}: {look.label}, {tree.protocol}{detail}, fidelity {tree.fidelity:.3f}{unit}"
+def _draw_box(axes: Axes, place: complex, text: str, look: Look, weight: str, line_pt: int) -> None:
+    """Write a vertex's text in a rounded frame."""
+    frame = {"boxstyle": "round,pad=0.3", "fc": "white", "ec": look.colour, "lw": line_pt}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "size": _SIZE_PT, "weight": weight}
+    axes.text(place.real, place.imag, text, bbox=frame, **style)
+
+
+def _draw_path(axes: Axes, tree: Tree, path: _Path, lengths: Sequence[str], look: Look) -> None:
+    """Draw the nodes in a row, with the links' lengths above and the nodes' names below."""
+    xs = [path.left + path.pitch * index for index in range(len(tree.path))]
+    axes.plot(xs, [path.y] * len(xs), color=INK, lw=1.2, marker="o", ms=5.5, mfc="white")
+    axes.plot([xs[0], xs[-1]], [path.y] * 2, ls="", marker=look.marker, ms=8, color=look.colour)
+    for x, length in zip(xs[:-1], lengths, strict=True):
+        axes.text(x + path.pitch / 2, path.y + 4, length, ha="center", size=7.5, color=MUTED)
+    for x, name in zip(xs, tree.path, strict=True):
+        style: dict[str, Any] = {"ha": "center", "rotation": 0, "weight": "normal", "color": INK}
+        if path.slanted:
+            style |= {"ha": "right", "rotation": 45}
+        if name in (tree.source, tree.destination):
+            style["weight"] = "bold"
+        if is_repeater(name):
+            style["color"] = MUTED
+        text = canvas.short(name)
+        axes.text(x, path.y - 8, text, size=_SIZE_PT, va="top", rotation_mode="anchor", **style)

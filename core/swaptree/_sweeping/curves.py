@@ -1,4 +1,8 @@
-"""From rows to curves: which key goes on which axis, and the mean at each value."""
+"""Groups the rows of a sweep into panels of curves, with a mean and an interval at each point.
+
+A *measure* is a column to put on the y axis. One varied parameter goes on the x axis. Each series
+gets its own panel, and so does each combination of the other varied parameters.
+"""
 
 import itertools
 import logging
@@ -13,9 +17,13 @@ from swaptree._errors import InputError, unknown
 from swaptree._reading.size_limits import check_limit
 from swaptree._reading.units import parse_quantity
 from swaptree._running.statistics import student_t
-from swaptree._sweeping.results import Row, plain_text, varied_keys
+from swaptree._sweeping.results import Row, plain_text, varied_parameters
 
+# More panels or more algorithms than these could not be read in one figure.
 MAX_PANELS = 24
+_MAX_ALGORITHMS = 200
+# The square of a larger value, which its variance needs, could overflow.
+_MAX_VALUE = 1e150
 
 
 class Estimate(NamedTuple):
@@ -28,7 +36,14 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Panel:
-    """`curves` holds, by label and measure, the estimate at each of the `ticks` that has one."""
+    """One pair of axes.
+
+    Attributes:
+        title: Its series, and the values of the parameters that are fixed within it.
+        x: The column on its x axis.
+        ticks: The values of that column, as text.
+        curves: For each algorithm's label and each measure, the estimate at each tick that has one.
+    """
 
     title: str
     x: str
@@ -38,27 +53,41 @@ class Panel:
 
 @dataclass(frozen=True, slots=True)
 class Chart:
-    """`labels` has every algorithm of the file, so that each looks the same in all its figures."""
+    """All that one figure shows.
+
+    Attributes:
+        labels: Every algorithm in the results file, drawn or not, so that each gets the same colour
+            in all the figures from that file.
+        measures: The columns on the y axis.
+        panels: The panels.
+    """
 
     labels: Sequence[str]
     measures: Sequence[str]
     panels: Sequence[Panel]
 
 
-def number(text: str, key: str = "") -> float | None:
-    """A varied `key` may have its value with a unit."""
+def number(text: str, parameter: str = "") -> float | None:
+    """Return the number in a cell, or None. A varied parameter's value may have a unit."""
     try:
-        value = float(parse_quantity(text, key))
+        value = float(parse_quantity(text, parameter))
     except ValueError:
         return None
-    return value if abs(value) < 1e150 else None  # Its square must be finite too.
+    if abs(value) < _MAX_VALUE:
+        return value
+    return None
 
 
 def estimate(values: Sequence[float]) -> Estimate:
-    mean, half = statistics.fmean(values), 0.0
+    """Return the mean and Student's 95% interval, which stops at 0 if no value is negative."""
+    mean = statistics.fmean(values)
+    half_width = 0.0
     if len(values) > 1:
-        half = student_t(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
-    return Estimate(mean, max(mean - half, 0.0) if min(values) >= 0 else mean - half, mean + half)
+        half_width = student_t(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
+    low = mean - half_width
+    if min(values) >= 0:
+        low = max(low, 0.0)
+    return Estimate(mean, low, mean + half_width)
 
 
 def chart(
@@ -68,14 +97,26 @@ def chart(
     measures: Sequence[str],
     wanted: Sequence[tuple[str, str]],
 ) -> Chart:
-    """`wanted` holds columns and values. A row must have one of the values of each column."""
-    for column in (*measures, *(column for column, _ in wanted), *([x] if x else [])):
+    """Arrange the rows of a results file as a chart.
+
+    Args:
+        columns: The file's columns.
+        rows: Its rows.
+        x: The column for the x axis, or None for the first parameter that each series varies.
+        measures: The columns for the y axis. With none, the rate is drawn.
+        wanted: Pairs of a column and a value. A row must have one of the values of each column.
+    """
+    named = [*measures, *(column for column, _ in wanted)]
+    if x:
+        named.append(x)
+    for column in named:
         if column not in columns:
             raise InputError(unknown("column", column, columns))
-    places = sorted({(int(row["curve"]), plain_text(row["label"])) for row in rows})
+    numbered_labels = sorted({(int(row["curve"]), plain_text(row["label"])) for row in rows})
+    labels = list(dict.fromkeys(label for _, label in numbered_labels))
+
     rows = _selected(rows, wanted)
-    if not measures:
-        measures = ["rate_hz" if any(row.get("rate_hz") for row in rows) else "predicted_rate_hz"]
+    measures = measures or [_default_measure(rows)]
     for measure in measures:
         if all(number(row.get(measure, "")) is None for row in rows):
             raise InputError(f"no row has a number under {measure}")
@@ -85,84 +126,107 @@ def chart(
             by_series[row["series"]].append(row)
     if not by_series:
         raise InputError(f"no row has a value under {x}")
-    keys = [key for key in varied_keys(columns) if key not in measures]
-    panels = [
-        panel
-        for name, own in by_series.items()
-        for panel in _panels(name if len(by_series) > 1 else "", own, keys, x, measures)
-    ]
+
+    parameters = [name for name in varied_parameters(columns) if name not in measures]
+    panels = []
+    for series, series_rows in by_series.items():
+        title = series if len(by_series) > 1 else ""
+        panels += _panels(title, series_rows, parameters, x, measures)
     if len(panels) > MAX_PANELS:
         raise InputError(
             f"{len(panels):,} panels are more than the limit of {MAX_PANELS}; "
             "choose some with --where COLUMN=VALUE"
         )
-    labels = list(dict.fromkeys(label for _, label in places))
-    check_limit(len(labels), 200, "algorithms")
+    check_limit(len(labels), _MAX_ALGORITHMS, "algorithms")
     return Chart(labels, list(dict.fromkeys(measures)), panels)
 
 
-def _selected(rows: Sequence[Row], wanted: Sequence[tuple[str, str]]) -> list[Row]:
-    def meaning(text: str, column: str) -> float | str:
-        return text if (value := number(text, column)) is None else value
+def _default_measure(rows: Sequence[Row]) -> str:
+    """Return the delivered rate, or the predicted one if the sweep only planned."""
+    if any(row.get("rate_hz") for row in rows):
+        return "rate_hz"
+    return "predicted_rate_hz"
 
+
+def _comparable(text: str, column: str) -> float | str:
+    """Return a cell as a number if it is one, so that `1e3` equals `1000`."""
+    value = number(text, column)
+    if value is None:
+        return text
+    return value
+
+
+def _selected(rows: Sequence[Row], wanted: Sequence[tuple[str, str]]) -> list[Row]:
+    """Return the wanted rows whose cases finished, and warn if some of them did not."""
     allowed = defaultdict(set)
     for column, value in wanted:
         present = {plain_text(row[column]) for row in rows}
-        if meaning(value, column) not in (meaning(text, column) for text in present):
+        if _comparable(value, column) not in (_comparable(text, column) for text in present):
             raise InputError(f"--where: {unknown(column, value, sorted(present))}")
-        allowed[column].add(meaning(value, column))
-    rows = [r for r in rows if all(meaning(plain_text(r[c]), c) in v for c, v in allowed.items())]
-    good = [row for row in rows if row["status"] == "ok"]
-    if not good:
+        allowed[column].add(_comparable(value, column))
+    for column, values in allowed.items():
+        rows = [row for row in rows if _comparable(plain_text(row[column]), column) in values]
+    finished = [row for row in rows if row["status"] == "ok"]
+    if not finished:
         raise InputError("there is no row with the status ok to draw")
-    if len(good) < len(rows):
+    if len(finished) < len(rows):
         logging.getLogger("swaptree").warning(
-            "%d of %d cases did not finish, and are left out", len(rows) - len(good), len(rows)
+            "%d of %d cases did not finish, and are left out", len(rows) - len(finished), len(rows)
         )
-    return good
+    return finished
 
 
 def _panels(
-    series: str, rows: Sequence[Row], keys: Sequence[str], x: str | None, measures: Sequence[str]
+    series: str,
+    rows: Sequence[Row],
+    parameters: Sequence[str],
+    x: str | None,
+    measures: Sequence[str],
 ) -> list[Panel]:
-    """One panel for each combination of the keys that do not just follow `x`."""
+    """Make a panel for each combination of the parameters that do not simply move with `x`."""
 
-    def distinct(*columns: str) -> int:
+    def combinations(*columns: str) -> int:
         return len({tuple(row[column] for column in columns) for row in rows})
 
-    def changes(key: str) -> int:
-        return sum(a[key] != b[key] for a, b in itertools.pairwise(rows))
+    def changes(column: str) -> int:
+        return sum(a[column] != b[column] for a, b in itertools.pairwise(rows))
 
-    # The key that a series lists first is the one that changes least often from point to point.
-    varying = sorted(filter(changes, keys), key=changes)
-    x = x or next(iter(varying or [key for key in keys if rows[0][key]]), "label")
+    # The parameter that a series lists first is the one that changes least often between points.
+    varying = sorted(filter(changes, parameters), key=changes)
+    if not x:
+        present = [name for name in parameters if rows[0][name]]
+        x = (varying or present or ["label"])[0]
     splitting: list[str] = []
-    for key in varying:
-        if distinct(x, *splitting, key) > distinct(x, *splitting):
-            splitting.append(key)
-    groups = defaultdict(list)
+    for name in varying:
+        if combinations(x, *splitting, name) > combinations(x, *splitting):
+            splitting.append(name)
+    by_title = defaultdict(list)
     for row in rows:
-        settings = [f"{key.rpartition('.')[2]} = {plain_text(row[key])}" for key in splitting]
-        groups[", ".join(filter(None, [plain_text(series), *settings]))].append(row)
-    return [_panel(title, own, x, measures) for title, own in groups.items()]
+        settings = [f"{name.rpartition('.')[2]} = {plain_text(row[name])}" for name in splitting]
+        title = ", ".join(filter(None, [plain_text(series), *settings]))
+        by_title[title].append(row)
+    return [_panel(title, panel_rows, x, measures) for title, panel_rows in by_title.items()]
 
 
 def _panel(title: str, rows: Sequence[Row], x: str, measures: Sequence[str]) -> Panel:
-    samples: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    """Make one panel, by averaging the rows that share an algorithm and a value of `x`."""
     rows = sorted(rows, key=lambda row: (int(row["point"]), int(row["curve"]), row["label"]))
+    samples: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         for measure in measures:
             if number(row[measure]) is not None:
                 samples[plain_text(row["label"]), measure][plain_text(row[x])].append(row)
-    curves = {
-        name: {tick: _of_rows(own, name[1]) for tick, own in by_tick.items()}
-        for name, by_tick in samples.items()
-    }
-    return Panel(title, x, list(dict.fromkeys(plain_text(row[x]) for row in rows)), curves)
+    curves = {}
+    for (label, measure), by_tick in samples.items():
+        curves[label, measure] = {
+            tick: _estimate_from_rows(sample, measure) for tick, sample in by_tick.items()
+        }
+    ticks = list(dict.fromkeys(plain_text(row[x]) for row in rows))
+    return Panel(title, x, ticks, curves)
 
 
-def _of_rows(rows: Sequence[Row], measure: str) -> Estimate:
-    """A single run has no spread over seeds, but its rate has an interval of its own."""
+def _estimate_from_rows(rows: Sequence[Row], measure: str) -> Estimate:
+    """Estimate a measure. One run has no spread over seeds, but its rate has its own interval."""
     if len(rows) == 1 and measure == "rate_hz":
         low, high = (number(rows[0].get(end, "")) for end in ("rate_low_hz", "rate_high_hz"))
         if low is not None and high is not None:

@@ -1,4 +1,4 @@
-"""Drawing a chart so that it reads in print, also without colour."""
+"""Draws a chart of a sweep's results so that it can be read in print, even without colour."""
 
 import math
 import textwrap
@@ -15,8 +15,11 @@ from swaptree._sweeping.curves import Chart, Panel, number
 
 _MARKERS = "osD^vPX<>*h"
 _DASHES = ("-", "--", "-.", ":")
-_WIDE = 100  # Means that span more than this factor get a logarithmic axis.
+# Values that span more than this factor get a logarithmic axis.
+_WIDE = 100
+# This stands for a missing estimate, and makes matplotlib break the curve there.
 _GAP = (math.nan,) * 3
+# A column with no title of its own below gets one from its name, with one of these units.
 _UNITS = {"s": "s", "km": "km", "hz": "1/s"}
 _TITLES = {
     "label": "algorithm",
@@ -33,93 +36,104 @@ _TITLES = {
 
 @styled()
 def draw(chart: Chart, log: str | None) -> Figure:
-    """`log` names the logarithmic axes. With None, the values decide."""
+    """Draw a chart. `log` names the logarithmic axes; if it is None, the values decide."""
     count = len(chart.panels)
     across = 2 if count == 4 else min(count, 3)
     down = math.ceil(count / across)
     width_in = max(3.2 * across, 4.6)
-    entries = _legend(chart)
-    widest_pt = max(width_of(str(entry.get_label())) for entry in entries) + 42
-    legend_rows = math.ceil(len(entries) / max(int(width_in * 72 / widest_pt), 1))
-    legend_columns, legend_in = math.ceil(len(entries) / legend_rows), 0.2 * legend_rows
-    figure = Figure(figsize=(width_in, 2.6 * down + 0.3 + legend_in), layout="constrained")
-    means = [e.mean for p in chart.panels for curve in p.curves.values() for e in curve.values()]
-    log_y = _is_wide(means) if log is None else "y" in log
+
+    # The legend goes below the panels, in as few rows as fit the width.
+    entries = _legend_entries(chart)
+    labels = [str(entry.get_label()) for entry in entries]
+    entry_pt = max(width_of(label) for label in labels) + 42
+    legend_rows = math.ceil(len(entries) / max(int(width_in * 72 / entry_pt), 1))
+    legend_columns = math.ceil(len(entries) / legend_rows)
+    figure = Figure(figsize=(width_in, 2.6 * down + 0.3 + 0.2 * legend_rows), layout="constrained")
+
+    log_y = _is_logarithmic("y", log, [mean for panel in chart.panels for mean in _means(panel)])
     for index, panel in enumerate(chart.panels):
         axes = figure.add_subplot(down, across, index + 1)
         _draw_panel(axes, chart, panel, log, log_y)
         if index % across == 0:
             axes.set_ylabel(_y_title(chart.measures))
-    # Labels are passed apart, or matplotlib would hide one that starts with an underscore.
-    labels = [str(entry.get_label()) for entry in entries]
+    # The labels are passed separately, or matplotlib would hide one that starts with an underscore.
     spacing = {"handlelength": 2.8, "columnspacing": 1, "handletextpad": 0.5}
     figure.legend(entries, labels, loc="outside lower center", ncols=legend_columns, **spacing)
     return figure
 
 
-def _look(chart: Chart, label: str, measure: str) -> dict[str, Any]:
-    index, several = chart.labels.index(label), len(chart.measures) > 1
-    dash = chart.measures.index(measure) if several else index
+def _means(panel: Panel) -> list[float]:
+    return [estimate.mean for curve in panel.curves.values() for estimate in curve.values()]
+
+
+def _is_logarithmic(axis: str, log: str | None, values: Sequence[float]) -> bool:
+    """Say whether the axis "x" or "y" is logarithmic, by the user's choice or by its values."""
+    if log is None:
+        return _is_wide(values)
+    return axis in log
+
+
+def _style(chart: Chart, label: str, measure: str) -> dict[str, Any]:
+    """Return a curve's style. With several measures, the dashes tell those apart."""
+    index = chart.labels.index(label)
+    dash = index
+    marker_size = 5.5
+    if len(chart.measures) > 1:
+        dash = chart.measures.index(measure)
+        if dash > 0:
+            marker_size = 3
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _DASHES[dash % len(_DASHES)],
         "markerfacecolor": "none",  # Curves that coincide both stay visible.
-        "markersize": 3 if several and dash else 5.5,
+        "markersize": marker_size,
         "linewidth": 1.3,
     }
 
 
-def _legend(chart: Chart) -> list[Line2D]:
+def _legend_entries(chart: Chart) -> list[Line2D]:
+    """Return a legend entry for each curve that some panel draws."""
     drawn = {name for panel in chart.panels for name in panel.curves}
-    return [
-        Line2D(
-            [],
-            [],
-            label=short(label, 40) + (f": {_title(measure)}" if len(chart.measures) > 1 else ""),
-            **_look(chart, label, measure),
-        )
-        for label in chart.labels
-        for measure in chart.measures
-        if (label, measure) in drawn
-    ]
+    entries = []
+    for label in chart.labels:
+        for measure in chart.measures:
+            if (label, measure) not in drawn:
+                continue
+            text = short(label, 40)
+            if len(chart.measures) > 1:
+                text += f": {_title(measure)}"
+            entries.append(Line2D([], [], label=text, **_style(chart, label, measure)))
+    return entries
 
 
 def _draw_panel(axes: Axes, chart: Chart, panel: Panel, log: str | None, log_y: bool) -> None:
-    places = {tick: value for tick in panel.ticks if (value := number(tick, panel.x)) is not None}
-    numeric = len(places) == len(panel.ticks)
-    if not numeric:
-        places = {tick: float(index) for index, tick in enumerate(panel.ticks)}
-        names = [short(tick, 20) for tick in panel.ticks]
-        axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
-        axes.set_xlim(-0.5, len(names) - 0.5)
-    elif min(places.values()) > 0 and (
-        _is_wide(list(places.values())) if log is None else "x" in log
-    ):
-        axes.set_xscale("log")
-        _plain_logarithms(axes.xaxis, list(places.values()))
-    elif all(place.is_integer() for place in places.values()):
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    means = [e.mean for curve in panel.curves.values() for e in curve.values()]
+    """Draw curves with bands if x is a number, and otherwise separate marks with error bars."""
+    places, numeric = _set_up_x_axis(axes, panel, log)
+    ticks = sorted(places, key=places.__getitem__)
+    means = _means(panel)
     positive = [mean for mean in means if mean > 0]
     log_y = log_y and bool(positive)
     for (label, measure), curve in panel.curves.items():
-        look, ticks = _look(chart, label, measure), sorted(places, key=places.__getitem__)
+        style = _style(chart, label, measure)
         x = [places[tick] for tick in ticks]
-        shown = {tick: found for tick, found in curve.items() if found.mean > 0 or not log_y}
-        mean, low, high = zip(*(shown.get(tick, _GAP) for tick in ticks), strict=True)
+        if log_y:
+            curve = {tick: estimate for tick, estimate in curve.items() if estimate.mean > 0}
+        mean, low, high = zip(*(curve.get(tick, _GAP) for tick in ticks), strict=True)
         if numeric and len(x) > 1:
-            axes.fill_between(x, low, high, color=look["color"], alpha=0.12, linewidth=0)
+            axes.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
         else:
-            x = [place + _dodge(chart, panel, label, numeric) for place in x]
-            axes.vlines(x, low, high, color=look["color"], linewidth=1.3)
-            look["linestyle"] = "none"
-        axes.plot(x, mean, **look)
+            if not numeric and panel.x != "label":
+                x = [place + _sidestep(chart, label) for place in x]
+            axes.vlines(x, low, high, color=style["color"], linewidth=1.3)
+            style["linestyle"] = "none"
+        axes.plot(x, mean, **style)
+
     if log_y:  # A band may reach zero, so the means set the limits.
         margin = max((max(positive) / min(positive)) ** 0.06, 1.6)
         axes.set_ylim(min(positive) / margin, max(positive) * margin)
         axes.set_yscale("log")
-        _plain_logarithms(axes.yaxis, positive)
+        _label_logarithmic_axis(axes.yaxis, positive)
     elif means and 0 <= min(means) < max(means) / 2:
         axes.set_ylim(bottom=0)
     axes.set_title(textwrap.fill(short(panel.title, 100), 36))
@@ -127,10 +141,29 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel, log: str | None, log_y: 
     axes.grid()
 
 
-def _dodge(chart: Chart, panel: Panel, label: str, numeric: bool) -> float:
-    """Where the values are words, each algorithm's mark stands a little aside."""
-    if numeric or panel.x == "label":
-        return 0.0
+def _set_up_x_axis(axes: Axes, panel: Panel, log: str | None) -> tuple[dict[str, float], bool]:
+    """Choose the x axis's scale. Return the place of each tick, and whether all are numbers."""
+    places = {}
+    for tick in panel.ticks:
+        value = number(tick, panel.x)
+        if value is not None:
+            places[tick] = value
+    if len(places) < len(panel.ticks):
+        names = [short(tick, 20) for tick in panel.ticks]
+        axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        return {tick: float(index) for index, tick in enumerate(panel.ticks)}, False
+    values = list(places.values())
+    if min(values) > 0 and _is_logarithmic("x", log, values):
+        axes.set_xscale("log")
+        _label_logarithmic_axis(axes.xaxis, values)
+    elif all(value.is_integer() for value in values):
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    return places, True
+
+
+def _sidestep(chart: Chart, label: str) -> float:
+    """Return how far an algorithm's mark stands from its tick, so that marks do not overlap."""
     return 0.6 * ((chart.labels.index(label) + 0.5) / len(chart.labels) - 0.5)
 
 
@@ -139,8 +172,8 @@ def _is_wide(values: Sequence[float]) -> bool:
     return bool(positive) and max(positive) > _WIDE * min(positive)
 
 
-def _plain_logarithms(axis: Axis, values: Sequence[float]) -> None:
-    """matplotlib's own labels are mathematics, which our style switches off."""
+def _label_logarithmic_axis(axis: Axis, values: Sequence[float]) -> None:
+    """Label an axis with plain numbers. matplotlib's own need mathtext, which is switched off."""
     if not _is_wide(values):
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
@@ -148,10 +181,13 @@ def _plain_logarithms(axis: Axis, values: Sequence[float]) -> None:
 
 
 def _title(column: str) -> str:
+    """Return an axis title for a column, such as "length (km)" for `network.chain.length_km`."""
     if column in _TITLES:
         return _TITLES[column]
     *words, last = short(column.rpartition(".")[2], 40).split("_")
-    return " ".join([*words, f"({_UNITS[last]})" if words and last in _UNITS else last])
+    if words and last in _UNITS:
+        last = f"({_UNITS[last]})"
+    return " ".join([*words, last])
 
 
 def _y_title(measures: Sequence[str]) -> str:

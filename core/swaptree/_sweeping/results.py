@@ -1,4 +1,9 @@
-"""The results file: one line for each case, only ever appended to."""
+"""The results file, which is CSV with one line for each case.
+
+Lines are only ever appended, and each is flushed at once, so the file is also the record of what is
+done. If a sweep is killed, the worst that can happen is a torn last line, which the next run cuts
+off. A file that does not belong to this sweep is refused, and is never changed.
+"""
 
 import contextlib
 import csv
@@ -19,89 +24,128 @@ VERSION = 1
 
 Row = dict[str, str]
 
-# The varied keys go between these two groups. A later release may only add columns at the end.
+# The varied parameters go between these two groups. A later release may only add columns at the
+# end.
 _BEFORE = ("version", "sweep", "point", "series")
 _AFTER = ("label", "curve", "seed", "status", "reason")
 _MEASURES = (
-    *("algorithm", "objective", "protocol", "throttled"),
-    *("demands_asked", "demands_served", "trees", "tree_links"),
-    *("predicted_rate_hz", "predicted_fidelity", "smallest_rate_hz", "fairness_index", "bound_hz"),
-    *("rate_hz", "rate_low_hz", "rate_high_hz", "fidelity", "pairs", "expired", "duration_s"),
-    *("planning_s", "elapsed_s", "notes"),
-    *("predicted_secret_key_rate_hz", "secret_key_rate_hz"),
+    "algorithm",
+    "objective",
+    "protocol",
+    "throttled",
+    "demands_asked",
+    "demands_served",
+    "trees",
+    "tree_links",
+    "predicted_rate_hz",
+    "predicted_fidelity",
+    "smallest_rate_hz",
+    "fairness_index",
+    "bound_hz",
+    "rate_hz",
+    "rate_low_hz",
+    "rate_high_hz",
+    "fidelity",
+    "pairs",
+    "expired",
+    "duration_s",
+    "planning_s",
+    "elapsed_s",
+    "notes",
+    "predicted_secret_key_rate_hz",
+    "secret_key_rate_hz",
 )
-_WORDS = ("sweep", "series", "label", "reason", "algorithm", "notes")
+# These columns stay text even where they look like numbers.
+_TEXT_COLUMNS = ("sweep", "series", "label", "reason", "algorithm", "notes")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# Control characters would break a line in two, and the others here cannot be encoded or drawn.
 _UNWRITABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# A reason may quote any error, so cells are cut to this many characters.
 _MAX_CELL = 2_000
+# No line that a sweep writes is this long. The limit keeps a wrong file from filling memory.
+_MAX_LINE_BYTES = 2**24
 
 
 def cell(value: Any) -> str:
-    """A value on one line, such that no spreadsheet takes it for a formula."""
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    text = _UNWRITABLE.sub(" ", text[:_MAX_CELL])
-    return text if _NUMBER.fullmatch(text) else as_text(text)
+    """Write a value on one line, in such a way that no spreadsheet takes it for a formula."""
+    if not isinstance(value, str):
+        value = json.dumps(value, ensure_ascii=False)
+    text = _UNWRITABLE.sub(" ", value[:_MAX_CELL])
+    if _NUMBER.fullmatch(text):
+        return text
+    return as_text(text)
 
 
 def plain_text(text: str) -> str:
-    """A cell as the user wrote it."""
-    return _UNWRITABLE.sub(" ", text[1:] if as_text(text[1:]) == text else text)
+    """Return a cell as the user wrote it, without the quote that guards against formulas."""
+    if as_text(text[1:]) == text:
+        text = text[1:]
+    return _UNWRITABLE.sub(" ", text)
 
 
 def typed(row: Row) -> dict[str, Any]:
-    """A row for Python: numbers and truth values as such, and None for an empty cell."""
-
-    def value(column: str, text: str) -> Any:
-        if text and column not in _WORDS:
-            with contextlib.suppress(ValueError):
-                return json.loads(text)
-            if _NUMBER.fullmatch(text):
-                return float(text)
-        return plain_text(text) or None
-
-    return {column: value(column, text) for column, text in row.items()}
+    """Convert a row for Python: numbers and booleans to their types, and an empty cell to None."""
+    return {column: _typed_cell(column, text) for column, text in row.items()}
 
 
-def varied_keys(columns: Sequence[str]) -> list[str]:
+def _typed_cell(column: str, text: str) -> Any:
+    """Convert one cell. A varied value may be a number that JSON would refuse, such as `.5`."""
+    if text and column not in _TEXT_COLUMNS:
+        with contextlib.suppress(ValueError):
+            return json.loads(text)
+        if _NUMBER.fullmatch(text):
+            return float(text)
+    return plain_text(text) or None
+
+
+def varied_parameters(columns: Sequence[str]) -> list[str]:
+    """Return the columns that hold the values of varied parameters."""
     return list(columns[len(_BEFORE) : columns.index(_AFTER[0])])
 
 
 class _Lines:
-    """The whole lines of a results file. `torn` is what follows the last of them."""
+    """Reads the complete lines of a results file."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self.torn = file, b""
-        self._reader = csv.reader(self._whole(), strict=True)
-        self.columns = self._next() or []
+        self._file = file
+        # What follows the last complete line. It is set when reading reaches the end.
+        self.torn = b""
+        self._reader = csv.reader(self._complete_lines(), strict=True)
+        # The header, which is empty if the file has no complete line.
+        self.columns = self._next_cells() or []
 
-    def _whole(self) -> Iterator[str]:
-        while (line := self._file.readline(2**24)).endswith(b"\n"):
+    def _complete_lines(self) -> Iterator[str]:
+        while (line := self._file.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
             yield line.decode("utf-8-sig")
         self.torn = line
 
-    def _next(self) -> list[str] | None:
+    def _next_cells(self) -> list[str] | None:
+        """Return the cells of the next line that is not blank, or None at the end."""
         try:
             return next((cells for cells in self._reader if cells), None)
         except (csv.Error, UnicodeDecodeError):
             raise InputError("this is not a sweep's results file, or it is damaged") from None
 
     def rows(self) -> Iterator[Row]:
+        """Yield the rows, and raise an `InputError` at the first that a sweep did not write."""
         if tuple(self.columns[: len(_BEFORE)]) != _BEFORE or not set(_AFTER) <= set(self.columns):
             raise InputError("this is not a sweep's results file")
-        while cells := self._next():
+        while cells := self._next_cells():
             where = f"line {self._reader.line_num}"
             if cells[0].isdecimal() and cells[0] != str(VERSION):
                 raise InputError(f"{where}: this swaptree cannot read version {cells[0][:9]}")
             row = dict(zip(self.columns, cells, strict=False))
-            if len(cells) != len(self.columns) or not all(
-                re.fullmatch(r"[0-9]{1,19}", row[key]) for key in ("point", "curve", "seed")
-            ):
+            if len(cells) != len(self.columns) or not _is_numbered(row):
                 raise InputError(f"{where} is damaged; delete it, and the sweep runs it again")
             yield row
 
 
+def _is_numbered(row: Row) -> bool:
+    return all(re.fullmatch(r"[0-9]{1,19}", row[column]) for column in ("point", "curve", "seed"))
+
+
 def read_results(path: Path) -> tuple[list[str], list[Row]]:
-    """The columns and the rows so far. The sweep may still be running."""
+    """Return the columns, and the rows so far. The sweep may still be running."""
     with error_prefix(str(path)):
         try:
             with path.open("rb") as file:
@@ -115,24 +159,34 @@ class Results:
     """The results of one sweep, open for more rows."""
 
     def __init__(self, file: BinaryIO, sweep: Sweep) -> None:
-        self._file, self._sweep = file, sweep
+        self._file = file
+        self._sweep = sweep
+        # The status of each case that had a row when the file was opened, by point, label and seed.
         self._statuses: dict[tuple[int, str, int], str] = {}
-        self._columns = [*_BEFORE, *sweep.keys, *_AFTER, *_MEASURES]
-        file.seek(0)
-        lines, start = _Lines(file), _line(self._columns)
-        if lines.columns:
-            self._adopt(lines)
-            start = f"{VERSION},{sweep.identity},".encode()
-        # Only the beginning of a line of ours is ever cut off. A power cut may leave zeros.
-        torn = lines.torn.rstrip(b"\0") if lines.columns else lines.torn
-        if torn[: len(start)] != start[: len(torn)] or file.read(1):
-            raise InputError("this is not the results file of this sweep; choose another --out")
-        if lines.torn or not lines.columns:
-            file.truncate(file.tell() - len(lines.torn) if lines.columns else 0)
-        if not lines.columns:
-            self._write(start)
+        # The columns that each new row is written in.
+        self._columns = [*_BEFORE, *sweep.parameters, *_AFTER, *_MEASURES]
 
-    def _adopt(self, lines: _Lines) -> None:
+        file.seek(0)
+        lines = _Lines(file)
+        if lines.columns:
+            self._read_rows(lines)
+            # A power cut may leave zeros at the end of a file.
+            self._check_torn(lines.torn.rstrip(b"\0"), f"{VERSION},{sweep.identity},".encode())
+            if lines.torn:
+                file.truncate(file.tell() - len(lines.torn))
+        else:
+            header = _line(self._columns)
+            self._check_torn(lines.torn, header)
+            file.truncate(0)
+            self._write(header)
+
+    def _check_torn(self, torn: bytes, expected: bytes) -> None:
+        """Refuse to cut off the end of a file unless it starts as this sweep's next line would."""
+        if torn[: len(expected)] != expected[: len(torn)] or self._file.read(1):
+            raise InputError("this is not the results file of this sweep; choose another --out")
+
+    def _read_rows(self, lines: _Lines) -> None:
+        """Record which cases are done, and refuse the rows of any other sweep."""
         foreign = InputError(
             f"it holds the results of a different sweep, or of {self._sweep.path} before it or "
             "its scenario changed; delete it, or choose another --out"
@@ -141,28 +195,32 @@ class Results:
             if row["sweep"] != self._sweep.identity:
                 raise foreign
             self._statuses[int(row["point"]), row["label"], int(row["seed"])] = row["status"]
-        if varied_keys(lines.columns) != self._sweep.keys:
+        if varied_parameters(lines.columns) != self._sweep.parameters:
             raise foreign
         self._columns = lines.columns  # An earlier release may have written fewer.
 
     def status(self, case: Case) -> str | None:
-        """None if the case has no row."""
+        """Return the status that a case had when the file was opened, or None if it had no row."""
         return self._statuses.get((case.point, cell(case.curve.label), case.seed))
 
     def add(self, case: Case, outcome: Mapping[str, Any]) -> None:
-        row = {
+        """Append the row of a finished case."""
+        row: dict[str, Any] = {
             "version": VERSION,
             "sweep": self._sweep.identity,
             "point": case.point,
             "series": case.series,
-            **{key: "null" if value in (None, "") else value for key, value in case.values.items()},
-            "label": case.curve.label,
-            "curve": case.curve.number,
-            "seed": case.seed,
-            "algorithm": case.curve.planning["algorithm"],
-            **outcome,
         }
-        self._write(_line("" if row.get(c) is None else cell(row[c]) for c in self._columns))
+        for name, value in case.values.items():
+            # An empty cell would mean that this series does not vary the parameter.
+            row[name] = "null" if value in (None, "") else value
+        row["label"] = case.curve.label
+        row["curve"] = case.curve.number
+        row["seed"] = case.seed
+        row["algorithm"] = case.curve.planning["algorithm"]
+        row.update(outcome)
+        cells = {column: cell(value) for column, value in row.items() if value is not None}
+        self._write(_line(cells.get(column, "") for column in self._columns))
 
     def _write(self, line: bytes) -> None:
         try:
@@ -180,7 +238,7 @@ def _line(cells: Iterable[str]) -> bytes:
 
 @contextlib.contextmanager
 def open_results(path: Path, sweep: Sweep) -> Iterator[Results]:
-    """A file that is refused is left as it was. The lock ends with the process."""
+    """Open and lock a sweep's results file. The lock ends with the process, however that ends."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: cannot be resumed, because it is not a regular file")
     try:

@@ -1,4 +1,4 @@
-"""Running the cases that a results file lacks."""
+"""Runs the cases that a results file lacks, and appends their rows as they finish."""
 
 import importlib.metadata
 import itertools
@@ -14,28 +14,37 @@ from typing import Any
 
 from swaptree._progress import following, report_progress
 from swaptree._sweeping.cases import Case, Sweep
-from swaptree._sweeping.pool import Outcome, Venue
+from swaptree._sweeping.pool import Executor, Outcome
 from swaptree._sweeping.results import VERSION, cell, open_results
 
 _STATUSES = ("ok", "failed", "crashed", "timeout")
+# Only this many failed cases get a warning. The reasons of the others are in their rows.
 _MAX_WARNINGS = 5
 
 
-def run_sweep(sweep: Sweep, path: Path, venue: AbstractContextManager[Venue]) -> dict[str, Any]:
-    """Returns the summary, whose statuses count the rows of earlier runs too."""
-    started_s, size, warned = time.perf_counter(), sweep.size, 0
+def run_sweep(
+    sweep: Sweep, path: Path, executor: AbstractContextManager[Executor]
+) -> dict[str, Any]:
+    """Complete the results file, and return a summary that counts earlier runs' rows too.
+
+    The executor is entered only if there is work, so a finished sweep needs no cluster.
+    """
+    started_s = time.perf_counter()
+    size = sweep.size
+    warned = 0
     with open_results(path, sweep) as results:
         counts = Counter(filter(None, map(results.status, sweep.cases())))
         resumed = counts.total()
         missing = (case for case in sweep.cases() if results.status(case) is None)
         if resumed < size:
-            with venue as opened, following(sweep.path.name):
+            with executor as opened, following(sweep.path.name):
                 for finished in _outcomes(sweep, missing, opened):
                     if finished:
                         case, outcome = finished
                         results.add(case, outcome)
                         counts[outcome["status"]] += 1
-                        if outcome["status"] != "ok" and (warned := warned + 1) <= _MAX_WARNINGS:
+                        if outcome["status"] != "ok" and warned < _MAX_WARNINGS:
+                            warned += 1
                             _warn(case, outcome)
                     report_progress(counts.total() / size, f"{counts.total():,} of {size:,} cases")
     return {
@@ -50,15 +59,18 @@ def run_sweep(sweep: Sweep, path: Path, venue: AbstractContextManager[Venue]) ->
 
 
 def _outcomes(
-    sweep: Sweep, cases: Iterator[Case], venue: Venue
+    sweep: Sweep, cases: Iterator[Case], executor: Executor
 ) -> Iterator[tuple[Case, Outcome] | None]:
-    """Each case as it finishes, and None for each second in which none does."""
+    """Yield each case as it finishes, and None for each second in which none does.
+
+    Only a window of jobs is handed over at a time, since a sweep may have a million cases.
+    """
     release = importlib.metadata.version("swaptree")
     pending: dict[Future[Outcome], Case] = {}
     finished: queue.Queue[Future[Outcome]] = queue.Queue()
     while True:
-        for case in itertools.islice(cases, venue.window - len(pending)):
-            future = venue.submit({**sweep.job(case), "release": release})
+        for case in itertools.islice(cases, executor.window - len(pending)):
+            future = executor.submit({**sweep.job(case), "release": release})
             pending[future] = case
             future.add_done_callback(finished.put)
         if not pending:

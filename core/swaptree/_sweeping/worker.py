@@ -1,6 +1,7 @@
 """The process that runs cases, one at a time. Its argument is the descriptor of its connection.
 
-It answers each job twice: once when all is imported and compiled, then with the outcome.
+It answers each job twice. The first answer is empty, and says that everything is imported and
+compiled, so that the case's time limit can start. The second is the outcome.
 """
 
 import importlib.metadata
@@ -31,6 +32,8 @@ _RELEASE = importlib.metadata.version("swaptree")
 
 
 def serve(connection: Connection) -> None:
+    """Run the jobs that arrive, until the connection closes."""
+
     def send(message: dict[str, Any]) -> None:
         connection.send_bytes(json.dumps(message).encode())
 
@@ -39,18 +42,21 @@ def serve(connection: Connection) -> None:
             job = json.loads(connection.recv_bytes())
         except EOFError:
             return
-        if lack := _lack(job):
-            send({"unfit": lack})
+        missing = _what_is_missing(job)
+        if missing:
+            send({"unfit": missing})
             continue
         try:
-            send({"status": "ok", **_measure(job, lambda: send({}))})
+            columns = _run_case(job, announce_ready=lambda: send({}))
+            send({"status": "ok", **columns})
+        except SwaptreeError as error:
+            send({"status": "failed", "reason": str(error)})
         except Exception as error:
-            kind = "" if isinstance(error, SwaptreeError) else f"{type(error).__name__}: "
-            send({"status": "failed", "reason": f"{kind}{error}"})
+            send({"status": "failed", "reason": f"{type(error).__name__}: {error}"})
 
 
-def _lack(job: Job) -> str | None:
-    """What this installation lacks. That is no fault of the case, so it must not become a row."""
+def _what_is_missing(job: Job) -> str | None:
+    """Say what this installation lacks. That is no fault of the case, so it must become no row."""
     if job["release"] != _RELEASE:
         return f"it has swaptree {_RELEASE}, not {job['release']}"
     try:
@@ -61,25 +67,27 @@ def _lack(job: Job) -> str | None:
     return None
 
 
-def _measure(job: Job, announce: Callable[[], None]) -> dict[str, Any]:
+def _run_case(job: Job, announce_ready: Callable[[], None]) -> dict[str, Any]:
+    """Plan a case, simulate it if the sweep asks for that, and return its measured columns."""
     scenario = _scenario(job)
     planner = planner_for(scenario, **job["planning"])
     planner.prepare()
     if job["simulate"] is not None:
         PROTOCOLS[planner.protocol].compiled()
-    announce()
+    announce_ready()
     # A plugin that draws from the global generators then gives the same row on any worker.
     random.seed(job["seed"])
     np.random.seed(job["seed"] % 2**32)
     plan = planner.plan(scenario, advised=False)
-    if job["simulate"] is None:
-        return _planned(plan)
-    return _planned(plan) | _delivered(
-        simulate(scenario, seed=job["seed"], plan=plan, **job["simulate"])
-    )
+    columns = _plan_columns(plan)
+    if job["simulate"] is not None:
+        run = simulate(scenario, seed=job["seed"], plan=plan, **job["simulate"])
+        columns |= _run_columns(run)
+    return columns
 
 
 def _scenario(job: Job) -> Scenario:
+    """Load a job's scenario. The files that came with it are put in a temporary folder."""
     document = job["scenario"]
     if not job["files"]:
         return load_quietly(document)
@@ -90,13 +98,14 @@ def _scenario(job: Job) -> Scenario:
         return load_quietly(document, folder=Path(folder))
 
 
-def _planned(plan: Plan) -> dict[str, Any]:
-    def mean(of_trees: list[float]) -> float | None:
-        weights = [tree.rate_hz for tree in plan.trees]
-        return float(np.average(of_trees, weights=weights)) if plan.rate_hz else None
+def _plan_columns(plan: Plan) -> dict[str, Any]:
+    """Return the columns that describe a plan. Means over its trees are weighted by rate."""
 
-    shares = [demand.rate_hz / demand.weight for demand in plan.demands]
-    squares = sum(share**2 for share in shares)
+    def mean(values: list[float]) -> float | None:
+        if not plan.rate_hz:
+            return None
+        return float(np.average(values, weights=[tree.rate_hz for tree in plan.trees]))
+
     return {
         "reason": next((demand.reason for demand in plan.demands if demand.reason), None),
         "objective": plan.objective,
@@ -109,7 +118,7 @@ def _planned(plan: Plan) -> dict[str, Any]:
         "predicted_rate_hz": plan.rate_hz,
         "predicted_fidelity": mean([tree.fidelity for tree in plan.trees]),
         "smallest_rate_hz": min((demand.rate_hz for demand in plan.demands), default=None),
-        "fairness_index": sum(shares) ** 2 / (len(shares) * squares) if squares else None,
+        "fairness_index": _jain_index([demand.rate_hz / demand.weight for demand in plan.demands]),
         "predicted_secret_key_rate_hz": plan.secret_key_rate_hz,
         "bound_hz": plan.bound_hz,
         "planning_s": round(plan.planning_s, 6),
@@ -117,7 +126,16 @@ def _planned(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _delivered(run: Run) -> dict[str, Any]:
+def _jain_index(shares: list[float]) -> float | None:
+    """Return Jain's fairness index: 1 if all n shares are equal, and 1/n if one has everything."""
+    squares = sum(share**2 for share in shares)
+    if not squares:
+        return None
+    return sum(shares) ** 2 / (len(shares) * squares)
+
+
+def _run_columns(run: Run) -> dict[str, Any]:
+    """Return the columns that describe a simulation."""
     return {
         "rate_hz": run.rate_hz,
         "rate_low_hz": run.rate_interval_hz[0],

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swaptree
-from swaptree._sweeping.reading import read_sweep
+from swaptree._sweeping.sweep_file import read_sweep
 
 NAMES = {
     "cp1251": ["Казань", "Пермь", "Тверь"],

@@ -42,7 +42,7 @@ def refusal(*arguments):
         ({"vary": {SWAP: 0.5}}, f"vary.{SWAP}: must be a list"),
         ({"vary": {SWAP: []}}, f"vary: {SWAP}: needs at least one value"),
         ({"vary": {SWAP: [0.5, 0.5]}}, "'0.5' is listed twice"),
-        ({"vary": {"=cmd()": [None]}}, "must be a scenario key"),
+        ({"vary": {"=cmd()": [None]}}, "must be a scenario parameter"),
         ({"vary": {f"{SWAP}, max_span_km": [[1, 2], [1]]}}, "must be a list of 2"),
         ({"vary": {"network": ["gone.gml"]}}, "network: gone.gml: cannot be read"),
         ({"vary": {SWAP: [1]}, "series": {"s": {SWAP: [1]}}}, f"series.s: {SWAP} is varied twice"),
