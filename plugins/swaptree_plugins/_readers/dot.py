@@ -1,4 +1,9 @@
-"""Graphviz DOT, by the grammar in Graphviz's description of the language."""
+"""Reads Graphviz DOT, by the grammar in Graphviz's description of the language.
+
+lark parses the text, and `_Transformer` turns it into statements as it goes. `_Graph` then carries
+those out as Graphviz would: default attributes hold from where they are set to the end of their
+subgraph, and an edge to a subgraph is an edge to each of its nodes.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +12,12 @@ import functools
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import swaptree
 from swaptree import InputError, Reader, Reading
 
+# These limits bound the recursion, and the copying of defaults into every node and edge.
 _MAX_DEPTH = 50
 _MAX_ATTRIBUTES = 100
 _COMMENT = r"//[^\n]*|#[^\n]*|/\*[\s\S]*?\*/"
@@ -42,15 +48,58 @@ _GRAMMAR = rf"""
     %ignore /\s+/
     %ignore /{_COMMENT.replace("/", "[" + chr(92) + "/]")}/
 """
-# These say how to draw. `len` is a length on the page, in inches.
+# These attributes only say how to draw, and are dropped without a note.
 _DRAWING = {
-    *("color", "fillcolor", "fontcolor", "fontname", "fontsize", "shape", "style", "penwidth"),
-    *("dir", "arrowhead", "arrowtail", "lp", "xlp", "width", "height"),
-    *("labeldistance", "labelangle", "labelfontsize", "minlen", "distortion", "arrowsize"),
+    "color",
+    "fillcolor",
+    "fontcolor",
+    "fontname",
+    "fontsize",
+    "shape",
+    "style",
+    "penwidth",
+    "dir",
+    "arrowhead",
+    "arrowtail",
+    "lp",
+    "xlp",
+    "width",
+    "height",
+    "labeldistance",
+    "labelangle",
+    "labelfontsize",
+    "minlen",
+    "distortion",
+    "arrowsize",
 }
+# These are in inches and points on the page, and are renamed so as not to be taken for real ones.
 _RENAMED = {"len": "len on the page", "pos": "pos on the page"}
 
 Attributes = dict[str, str]
+# A name or a value, with the line that it is on.
+Word = tuple[str, int]
+
+
+class _Subgraph(NamedTuple):
+    """A block of statements between braces. It may have no name."""
+
+    name: str | None
+    statements: list[_Statement]
+
+
+class _Statement(NamedTuple):
+    """One statement of a graph.
+
+    Attributes:
+        kind: "graph", "node" or "edge" if it sets the defaults of those, and otherwise "chain".
+        groups: In a chain, what stands between its arrows: lists of nodes, and subgraphs. A chain
+            of one group has no arrow, and only declares its nodes.
+        attributes: The attributes that it gives.
+    """
+
+    kind: str
+    groups: list[list[Word] | _Subgraph]
+    attributes: Attributes
 
 
 @swaptree.hookimpl
@@ -63,41 +112,55 @@ def _recognises(text: str) -> bool:
     return bool(re.match(start, text[:65536]))
 
 
-class _Parts:
-    """Makes plain values as the parser goes, so that it keeps no tree of its own."""
+class _Transformer:
+    """Makes plain values as the parser goes, so that it keeps no tree of its own.
 
-    def word(self, parts: list[Any]) -> tuple[str, int]:
-        if parts[0].type == "QUOTED":
-            text = "".join(part[1:-1] for part in parts).replace("\\\n", "").replace('\\"', '"')
+    lark calls the method that is named for a rule of the grammar, with the parts of that rule.
+    """
+
+    def word(self, tokens: list[Any]) -> Word:
+        """Return a word's text, without its quotation marks or its HTML tags."""
+        first = tokens[0]
+        if first.type == "QUOTED":
+            text = "".join(token[1:-1] for token in tokens).replace("\\\n", "").replace('\\"', '"')
+        elif first.type == "HTML":
+            text = re.sub(r"<[^<>]*>", " ", first[1:-1])
         else:
-            text = re.sub(r"<[^<>]*>", " ", parts[0][1:-1]) if parts[0].type == "HTML" else parts[0]
-        return str(text).strip(), parts[0].line
+            text = str(first)
+        return text.strip(), first.line
 
-    def attributes(self, words: list[tuple[str, int]]) -> Attributes:
-        return {key[0]: value[0] for key, value in zip(words[::2], words[1::2], strict=True)}
+    def attributes(self, words: list[Word]) -> Attributes:
+        texts = [text for text, _ in words]
+        return dict(zip(texts[::2], texts[1::2], strict=True))
 
-    def setting(self, words: list[tuple[str, int]]) -> tuple[str, Any, Attributes]:
-        return "graph", None, self.attributes(words)
+    def setting(self, words: list[Word]) -> _Statement:
+        return _Statement("graph", [], self.attributes(words))
 
-    def defaults(self, parts: list[Any]) -> tuple[str, Any, Attributes]:
-        return parts[0].lower(), None, parts[1]
+    def defaults(self, parts: list[Any]) -> _Statement:
+        keyword, attributes = parts
+        return _Statement(keyword.lower(), [], attributes)
 
-    def chain(self, parts: list[Any]) -> tuple[str, Any, Attributes]:
-        return "chain", parts[:-1], parts[-1] or {}
+    def chain(self, parts: list[Any]) -> _Statement:
+        *groups, attributes = parts
+        return _Statement("chain", groups, attributes or {})
 
-    def nodes(self, parts: list[Any]) -> tuple[str, list[Any]]:
-        return "nodes", parts
+    def nodes(self, words: list[Word]) -> list[Word]:
+        return words
 
-    def subgraph(self, parts: list[Any]) -> tuple[str, Any]:
-        return "block", (parts[0][0] if len(parts) > 1 else None, parts[-1])
+    def subgraph(self, parts: list[Any]) -> _Subgraph:
+        if len(parts) == 1:
+            return _Subgraph(None, parts[0])
+        (name, _), statements = parts
+        return _Subgraph(name, statements)
 
-    def node(self, parts: list[Any]) -> Any:
-        return parts[0]  # Without its port.
+    def node(self, words: list[Word]) -> Word:
+        return words[0]  # Any further words name a port.
 
-    def start(self, parts: list[Any]) -> Any:
-        return parts[0] is not None, parts[1].type == "DIGRAPH", parts[-1]
+    def start(self, parts: list[Any]) -> tuple[bool, bool, list[_Statement]]:
+        strict, keyword, _name, statements = parts
+        return strict is not None, keyword.type == "DIGRAPH", statements
 
-    def block(self, statements: list[Any]) -> list[Any]:
+    def block(self, statements: list[_Statement]) -> list[_Statement]:
         return statements
 
 
@@ -105,12 +168,18 @@ class _Parts:
 def _parser() -> Any:
     import lark
 
-    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Parts())
+    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Transformer())
 
 
 @dataclasses.dataclass
 class _Scope:
-    """What a subgraph keeps for when it is opened again."""
+    """What a subgraph keeps for when it is opened again.
+
+    Attributes:
+        defaults: The default attributes that it has set itself, by "graph", "node" and "edge".
+        members: Its nodes, with those of its own subgraphs, each with its line.
+        inner: Its named subgraphs.
+    """
 
     defaults: dict[str, Attributes] = dataclasses.field(default_factory=dict)
     members: dict[str, int] = dataclasses.field(default_factory=dict)
@@ -118,93 +187,126 @@ class _Scope:
 
 
 class _Graph:
-    def __init__(self, strict: bool, directed: bool) -> None:
-        self.nodes: dict[str, tuple[str, Attributes, int]] = {}
-        self.links: dict[Any, tuple[str, str, Attributes, int]] = {}
-        self.crs: str | None = None
-        self._strict, self._directed, self._edges = strict, directed, 0
+    """The nodes and edges that a file's statements have made so far."""
 
-    def block(
-        self, statements: list[Any], scope: _Scope, outer: dict[str, Attributes], depth: int
-    ) -> dict[str, int]:
-        """Returns its nodes with their lines. Defaults hold from where they are set."""
+    def __init__(self, strict: bool, directed: bool) -> None:
+        # A strict graph has at most one edge between two nodes.
+        self._strict = strict
+        self._directed = directed
+        # The number of edges that have been stated, with the repeats.
+        self._edges = 0
+        # Each node's name, attributes and line, by its name.
+        self.nodes: dict[str, tuple[str, Attributes, int]] = {}
+        # Each edge's ends, attributes and line, by whatever makes two edges the same.
+        self.links: dict[Any, tuple[str, str, Attributes, int]] = {}
+        # The graph's attribute `crs`. With it, positions are on a map and not on the page.
+        self.crs: str | None = None
+
+    def run(
+        self, statements: list[_Statement], scope: _Scope, outer: dict[str, Attributes], depth: int
+    ) -> None:
+        """Carry out the statements of a graph or a subgraph, with the defaults `outer`."""
         if depth > _MAX_DEPTH:
             raise InputError(f"it is nested more than {_MAX_DEPTH} deep")
         defaults = {kind: data | scope.defaults.get(kind, {}) for kind, data in outer.items()}
-        for kind, ends, own in statements:
+        for kind, groups, own in statements:
             if kind != "chain":
                 defaults[kind] = defaults[kind] | own
                 scope.defaults.setdefault(kind, {}).update(own)
                 self.crs = defaults["graph"].get("crs", self.crs)
             if max(len(own), len(defaults.get(kind, ()))) > _MAX_ATTRIBUTES:
                 raise InputError(f"a statement has more than {_MAX_ATTRIBUTES} attributes")
-            groups = []
-            for form, parts in ends or ():
-                if form == "block":
-                    inner = scope.inner.setdefault(parts[0], _Scope()) if parts[0] else _Scope()
-                    known = len(inner.members)
-                    group = self.block(parts[1], inner, defaults, depth + 1)
-                    scope.members.update(
-                        reversed([*itertools.islice(reversed(group.items()), len(group) - known)])
-                    )
-                else:
-                    scope.members.update(group := dict(parts))
-                for name, line in group.items() if form == "nodes" else ():
-                    _, data, _ = self.nodes.setdefault(name, (name, dict(defaults["node"]), line))
-                    data.update(own if len(ends) == 1 else ())
-                groups.append(group)
-            for tails, heads in itertools.pairwise(groups):
-                self._join(tails, heads, defaults["edge"], own)
-        return scope.members
+            members = []
+            for group in groups:
+                if isinstance(group, _Subgraph):
+                    members.append(self._run_subgraph(group, scope, defaults, depth))
+                    continue
+                members.append(dict(group))
+                scope.members.update(group)
+                # In a chain with arrows, the attributes belong to the edges.
+                self._add_nodes(members[-1], defaults["node"], own if len(groups) == 1 else {})
+            for tails, heads in itertools.pairwise(members):
+                self._add_edges(tails, heads, defaults["edge"], own)
 
-    def _join(
+    def _run_subgraph(
+        self, subgraph: _Subgraph, scope: _Scope, defaults: dict[str, Attributes], depth: int
+    ) -> dict[str, int]:
+        """Carry out a subgraph, and return all its nodes, even those from when it was last open."""
+        inner = _Scope()
+        if subgraph.name:
+            inner = scope.inner.setdefault(subgraph.name, inner)
+        known = len(inner.members)
+        self.run(subgraph.statements, inner, defaults, depth + 1)
+        # The new members are taken from the end, so that reopening a large subgraph stays quick.
+        newest_first = itertools.islice(reversed(inner.members.items()), len(inner.members) - known)
+        scope.members.update(reversed(list(newest_first)))
+        return inner.members
+
+    def _add_nodes(self, lines: dict[str, int], defaults: Attributes, own: Attributes) -> None:
+        """Declare nodes. Only one that is new takes the defaults."""
+        for name, line in lines.items():
+            _, attributes, _ = self.nodes.setdefault(name, (name, dict(defaults), line))
+            attributes.update(own)
+
+    def _add_edges(
         self, tails: dict[str, int], heads: dict[str, int], defaults: Attributes, own: Attributes
     ) -> None:
-        """An edge that is stated again, in a strict graph or by its `key`, takes what is new."""
+        """Join each tail to each head. An edge that is stated again takes the new attributes.
+
+        An edge is stated again if it has the same ends, and the graph is strict or it has the same
+        `key`.
+        """
         swaptree.check_size(links=self._edges + len(tails) * len(heads))
         for a, (b, line) in itertools.product(tails, heads.items()):
-            ends, self._edges = (a, b) if self._directed else frozenset((a, b)), self._edges + 1
-            key = ends, None if self._strict else own.get("key", self._edges)
-            self.links.setdefault(key, (a, b, dict(defaults), line))[2].update(own)
+            self._edges += 1
+            ends = (a, b) if self._directed else frozenset((a, b))
+            key = None if self._strict else own.get("key", self._edges)
+            _, _, attributes, _ = self.links.setdefault((ends, key), (a, b, dict(defaults), line))
+            attributes.update(own)
 
 
-def _meant(data: Attributes) -> Attributes:
+def _without_drawing(data: Attributes) -> Attributes:
     return {_RENAMED.get(key, key): value for key, value in data.items() if key not in _DRAWING}
 
 
-def _of_link(data: Attributes) -> Attributes:
-    """A label such as `18 km` is the length, unless an attribute gives one."""
-    data = _meant(data)
+def _link_attributes(data: Attributes) -> Attributes:
+    """Return an edge's attributes. A label such as `18 km` is its length, unless it has one."""
+    data = _without_drawing(data)
     stated = any(re.search(r"(?i)(?<!wave)length|dist(?!rict)|^km$", key) for key in data)
     if not stated and re.fullmatch(r"[\d.]+ ?(km|m|mi|k?ft)", data.get("label", "")):
         data["length"] = data.pop("label")
     return data
 
 
-def _of_node(name: str, data: Attributes, on_map: bool) -> Attributes:
-    found = _meant(data)
+def _node_attributes(name: str, data: Attributes, on_map: bool) -> Attributes:
+    """Return a node's attributes, with Graphviz's escapes in its label resolved."""
+    attributes = _without_drawing(data)
     if on_map and "pos" in data:
-        found["pos"] = found.pop(_RENAMED["pos"])
+        attributes["pos"] = attributes.pop(_RENAMED["pos"])
     label = re.sub(r"\\[nlr]", " ", data.get("label", "")).replace("\\N", name)
-    return found | {"label": " ".join(label.split())}
+    return attributes | {"label": " ".join(label.split())}
 
 
 def _read(text: str) -> Reading:
+    """Parse a DOT file, after a quick count of its arrows."""
     import lark
 
-    bare = re.sub(f"{_QUOTED}|{_COMMENT}|/\\*[\\s\\S]*", "", text)
-    swaptree.check_size(links=len(re.findall(r"-[->](?!-)", bare)))
+    code = re.sub(f"{_QUOTED}|{_COMMENT}|/\\*[\\s\\S]*", "", text)
+    swaptree.check_size(links=len(re.findall(r"-[->](?!-)", code)))
     try:
         strict, directed, statements = _parser().parse(text)
     except lark.UnexpectedInput as error:
-        rest = text[error.pos_in_stream or 0 :].partition("\n")[0][:30]
-        ended = isinstance(error, lark.UnexpectedToken) and error.token.type == "$END"
-        cause = "the file ends too early" if ended else f"it cannot go on with {rest!r}"
+        if isinstance(error, lark.UnexpectedToken) and error.token.type == "$END":
+            cause = "the file ends too early"
+        else:
+            rest = text[error.pos_in_stream or 0 :].partition("\n")[0][:30]
+            cause = f"it cannot go on with {rest!r}"
         raise InputError(f"line {error.line}: this is not valid DOT: {cause}") from None
     graph = _Graph(strict, directed)
-    graph.block(statements, _Scope(), {"graph": {}, "node": {}, "edge": {}}, 0)
+    graph.run(statements, _Scope(), {"graph": {}, "node": {}, "edge": {}}, depth=0)
     nodes = (
-        (n, _of_node(n, data, bool(graph.crs)), line) for n, data, line in graph.nodes.values()
+        (name, _node_attributes(name, data, on_map=bool(graph.crs)), line)
+        for name, data, line in graph.nodes.values()
     )
-    links = ((a, b, _of_link(data), line) for a, b, data, line in graph.links.values())
+    links = ((a, b, _link_attributes(data), line) for a, b, data, line in graph.links.values())
     return swaptree.read_graph(nodes, links, crs=graph.crs)

@@ -1,4 +1,4 @@
-"""GeoJSON: points are sites, and lines are routes."""
+"""Reads GeoJSON, in which points are sites and lines are routes."""
 
 from __future__ import annotations
 
@@ -22,33 +22,46 @@ def _recognises(text: str) -> bool:
 
 
 def _read(text: str) -> Reading:
+    """Read a FeatureCollection, after a quick count of its lines and points."""
     swaptree.check_size(links=text.count('LineString"'))
-    if '"location"' not in text:  # There a span holds its two sites.
+    if '"location"' not in text:  # In OFDS, each span repeats the points of its two sites.
         swaptree.check_size(nodes=text.count('"Point"'))
     features, crs = _collection(text)
-    return read_features(map(_feature, range(len(features)), features), crs)
+    return read_features((_feature(index, each) for index, each in enumerate(features)), crs)
 
 
 def _feature(index: int, feature: Any) -> Feature:
+    """Check one feature's outline. Its geometry may be null, but must not be missing."""
     where = f"features[{index}]"
-    whole = isinstance(feature, dict) and isinstance(feature.get("geometry", 0), dict | None)
-    if not whole or not isinstance(data := feature.get("properties") or {}, dict):
+    if not (
+        isinstance(feature, dict)
+        and "geometry" in feature
+        and isinstance(feature["geometry"], dict | None)
+        and isinstance(feature.get("properties") or {}, dict)
+    ):
         raise InputError(f"{where}: needs a geometry, and properties that are keys and values")
-    return Feature(
-        where, feature["geometry"], data, feature.get("id") if feature["geometry"] else None
-    )
+    properties = feature.get("properties") or {}
+    if not feature["geometry"]:  # An id alone does not make it a site.
+        return Feature(where, None, properties)
+    return Feature(where, feature["geometry"], properties, feature.get("id"))
 
 
 def _collection(text: str) -> tuple[list[Any], str | None]:
+    """Return the features of a collection, and the coordinate system if it names one."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
-        cause = error.msg if text[error.pos :].strip() else "the file ends too early"
+        cause = error.msg
+        if not text[error.pos :].strip():
+            cause = "the file ends too early"
         raise InputError(f"line {error.lineno}: this is not valid JSON: {cause}") from None
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or not isinstance(document.get("features"), list):
         raise InputError("this is not a FeatureCollection with a list of features")
-    if isinstance(crs := document.get("crs"), dict) and isinstance(crs.get("properties"), dict):
+    crs = document.get("crs")
+    if not crs:
+        return document["features"], None
+    if isinstance(crs, dict) and isinstance(crs.get("properties"), dict):
         crs = crs["properties"].get("name") or crs["properties"].get("code") or crs
-    return document["features"], str(crs) if crs else None
+    return document["features"], str(crs)

@@ -1,6 +1,13 @@
-"""GNPy's networks: ROADMs and amplifiers' huts are sites, and a fused splice is part of a link.
+"""Reads the networks of GNPy, the planner for optical networks, with the defaults of GNPy 3.0.
 
-Keys and defaults are those of GNPy 3.0.
+GNPy has no links. It has elements, such as fibres, amplifiers and ROADMs, and one-way connections
+between them. They are turned into sites and links in these steps:
+
+1. Elements with no fibre between them stand in one *place*. Each fibre is a place of its own.
+2. A place is a *terminal* if it has a ROADM or a transceiver, or if fibres end or branch there.
+3. A *run* follows the connections from one terminal to the next. An amplifier on the way becomes a
+   site, since its hut could hold a repeater. A fused splice only adds to the loss.
+4. A run and the run back are averaged. Each span between two of their sites becomes a link.
 """
 
 from __future__ import annotations
@@ -18,20 +25,29 @@ from swaptree_plugins._readers.entries import Entry
 _FIBRES = ("Fiber", "RamanFiber")
 _TERMINALS = ("Roadm", "Transceiver")
 _AMPLIFIERS = ("Edfa", "Multiband_amplifier")
-_KM = {"km": 1.0, "m": 1e-3}
-_TELECOM_HZ = 193.4e12
-FUSED_DB = 1.0
+# All the types of element. A place is named for its element whose type comes first here.
+_TYPES = (*_TERMINALS, *_AMPLIFIERS, "Fused", *_FIBRES)
+_UNITS_KM = {"km": 1.0, "m": 1e-3}
+_TELECOM_HZ = 193.4e12  # This is the frequency of light at 1550 nm.
+# The run back is sought among this many, so that many parallel runs cannot take quadratic time.
+_MAX_RUNS_COMPARED = 50
+FUSED_DB = 1.0  # GNPy's default for the loss of a fused splice.
+
+
+class _Span(NamedTuple):
+    length_km: float
+    loss_db: float
 
 
 class _Run(NamedTuple):
-    """One direction between two terminals: its sites, and the km and dB between each two."""
+    """One direction between two terminals: its sites, and the span between each two of them."""
 
     sites: list[str]
-    spans: list[tuple[float, float]]
+    spans: list[_Span]
 
     @property
-    def km(self) -> float:
-        return sum(km for km, _ in self.spans)
+    def length_km(self) -> float:
+        return sum(span.length_km for span in self.spans)
 
 
 @swaptree.hookimpl
@@ -45,150 +61,188 @@ def _recognises(text: str) -> bool:
 
 
 def _read(text: str) -> Reading:
+    """Check the elements and the connections of a file, and read them as a network."""
     swaptree.check_size(links=text.count('Fiber"'))
     document = Entry(swaptree.parse_document(text))
     if document.get("gnpy-network-topology:topology"):
         document = document.entry("gnpy-network-topology:topology")
     elements: dict[str, Entry] = {}
     for element in document.entries("elements"):
-        if elements.setdefault(uid := element.name("uid"), element) is not element:
+        uid = element.name("uid")
+        if uid in elements:
             raise InputError(f"{element.where}.uid: {uid[:80]!r} is listed twice")
-        if (kind := element.name("type")) not in (*_FIBRES, *_TERMINALS, *_AMPLIFIERS, "Fused"):
-            raise InputError(f"{element.where}.type: GNPy has no {kind[:80]!r}")
-    joints = []
+        element_type = element.name("type")
+        if element_type not in _TYPES:
+            raise InputError(f"{element.where}.type: GNPy has no {element_type[:80]!r}")
+        elements[uid] = element
+    connections = []
     for connection in document.entries("connections"):
-        joints.append((connection.name("from_node"), connection.name("to_node")))
-        if strays := [uid for uid in joints[-1] if uid not in elements]:
-            raise InputError(f"{connection.where}: no element has the uid {strays[0][:80]!r}")
-    return _Network(elements, joints).reading()
+        ends = (connection.name("from_node"), connection.name("to_node"))
+        for uid in ends:
+            if uid not in elements:
+                raise InputError(f"{connection.where}: no element has the uid {uid[:80]!r}")
+        connections.append(ends)
+    return _Network(elements, connections).reading()
 
 
 class _Network:
-    """Elements with no fibre between them stand in one place, which one of them stands for."""
+    """GNPy's elements, grouped into places. A place is known by the uid of one of its elements."""
 
-    def __init__(self, elements: dict[str, Entry], joints: list[tuple[str, str]]) -> None:
+    def __init__(self, elements: dict[str, Entry], connections: list[tuple[str, str]]) -> None:
         import networkx
 
-        self._elements, self._kinds = elements, {u: e.data["type"] for u, e in elements.items()}
-        graph: networkx.Graph[str] = networkx.Graph()
-        graph.add_nodes_from(elements)
-        graph.add_edges_from(j for j in joints if all(self._kinds[u] not in _FIBRES for u in j))
-        order = (*_TERMINALS, *_AMPLIFIERS, "Fused", *_FIBRES)
+        # Each element, and its type, by its uid.
+        self._elements = elements
+        self._types = {uid: element.data["type"] for uid, element in elements.items()}
+        side_by_side: networkx.Graph[str] = networkx.Graph()
+        side_by_side.add_nodes_from(elements)
+        for a, b in connections:
+            if self._types[a] not in _FIBRES and self._types[b] not in _FIBRES:
+                side_by_side.add_edge(a, b)
+        # The elements of each place.
         self._members: dict[str, set[str]] = {
-            min(group, key=lambda uid: (order.index(self._kinds[uid]), uid)): group
-            for group in networkx.connected_components(graph)
+            min(group, key=lambda uid: (_TYPES.index(self._types[uid]), uid)): group
+            for group in networkx.connected_components(side_by_side)
         }
-        place = {uid: head for head, group in self._members.items() for uid in group}
-        self._next: dict[str, list[str]] = {head: [] for head in self._members}
-        self._fed = dict.fromkeys(self._members, 0)
-        for a, b in dict.fromkeys((place[a], place[b]) for a, b in joints if place[a] != place[b]):
-            self._next[a].append(b)
-            self._fed[b] += 1
-
-    def _is_terminal(self, uid: str) -> bool:
-        passes = self._fed[uid] == len(self._next[uid]) == 1
-        return self._kinds[uid] in _TERMINALS or (self._kinds[uid] not in _FIBRES and not passes)
-
-    def _runs(self) -> Iterator[_Run]:
-        for start in filter(self._is_terminal, self._members):
-            for uid in self._next[start]:
-                run, km, db = _Run([start], []), 0.0, 0.0
-                while True:
-                    kind, ends = self._kinds[uid], self._is_terminal(uid)
-                    if ends or kind in _AMPLIFIERS:
-                        run.sites.append(uid)
-                        run.spans.append((km, db))
-                        km = db = 0.0
-                    elif kind == "Fused":
-                        splices = (self._elements[each] for each in self._members[uid])
-                        db += sum(e.entry("params").setting("loss", FUSED_DB) for e in splices)
-                    elif self._fed[uid] == len(self._next[uid]) == 1:
-                        more_km, more_db = _fibre(self._elements[uid].entry("params"))
-                        km, db = km + more_km, db + more_db
-                    else:
-                        where = self._elements[uid].where
-                        raise InputError(f"{where}: a fibre needs one connection at each end")
-                    if ends:
-                        break
-                    (uid,) = self._next[uid]
-                yield run
-
-    def _both_ways(self) -> Iterator[_Run]:
-        """A run and the run back are one. Where their huts differ, those with more count."""
-        waiting: dict[tuple[str, str], list[_Run]] = {}
-        for run in self._runs():
-            backs = waiting.get((run.sites[-1], run.sites[0]), [])
-            back = min(backs[:50], key=lambda other: abs(other.km - run.km), default=None)
-            if back is None:
-                waiting.setdefault((run.sites[0], run.sites[-1]), []).append(run)
-                continue
-            backs.remove(back)
-            if len(back.spans) != len(run.spans):
-                yield max(back, run, key=lambda each: len(each.spans))
-                continue
-            pairs = zip(back.spans, reversed(run.spans), strict=True)
-            yield _Run(back.sites, [((a[0] + b[0]) / 2, (a[1] + b[1]) / 2) for a, b in pairs])
-        yield from itertools.chain.from_iterable(waiting.values())
+        # For each place, the places that it leads to, and the number that lead to it.
+        self._outputs: dict[str, list[str]] = {place: [] for place in self._members}
+        self._inputs = dict.fromkeys(self._members, 0)
+        place_of = {uid: place for place, group in self._members.items() for uid in group}
+        for a, b in dict.fromkeys((place_of[a], place_of[b]) for a, b in connections):
+            if a != b:
+                self._outputs[a].append(b)
+                self._inputs[b] += 1
 
     def reading(self) -> Reading:
-        runs = list(self._both_ways())
-        used = {uid for run in runs for uid in run.sites}
-        sites = [
-            u
-            for u in self._elements
-            if u in used or (u in self._members and self._kinds[u] == "Roadm")
-        ]
-        places = {uid: self._elements[uid].entry("metadata").entry("location") for uid in sites}
-        cities: dict[str, list[str]] = {}
-        for uid, place in places.items():
-            cities.setdefault(str(place.get("city") or ""), []).append(uid)
+        """Return the sites and the links."""
+        runs = list(self._two_way_runs())
+        links = []
+        for run in runs:
+            for (a, b), span in zip(itertools.pairwise(run.sites), run.spans, strict=True):
+                links.append((a, b, {"length_km": span.length_km, "loss_db": span.loss_db}, None))
+        on_runs = {place for run in runs for place in run.sites}
+        roadms = {place for place in self._members if self._types[place] == "Roadm"}
+        sites = [uid for uid in self._elements if uid in on_runs or uid in roadms]
+        reading = swaptree.read_graph(self._nodes(sites), links)
+
+        unfed = [u for u, kind in self._types.items() if kind in _FIBRES and not self._inputs[u]]
+        if not unfed:
+            return reading
+        note = Note(f"left out fibres that nothing feeds: {', '.join(unfed[:10])}", "left_out")
+        return dataclasses.replace(reading, notes=[*reading.notes, note])
+
+    def _nodes(self, sites: list[str]) -> list[tuple[str, dict[str, Any], None]]:
+        """Name and place the sites. A city's name goes to its only site, or its only terminal."""
+        locations = {uid: self._elements[uid].entry("metadata").entry("location") for uid in sites}
+        by_city: dict[str, list[str]] = {}
+        for uid, location in locations.items():
+            by_city.setdefault(str(location.get("city") or ""), []).append(uid)
         nodes = []
-        for city, uids in cities.items():
-            terminals = [uid for uid in uids if self._kinds[uid] in _TERMINALS]
+        for city, uids in by_city.items():
+            terminals = [uid for uid in uids if self._types[uid] in _TERMINALS]
             for uid in uids:
-                name = city if city and [uid] in (uids, terminals) else uid
-                at = {
-                    axis: places[uid].number(axis, -360, 360) for axis in ("latitude", "longitude")
-                }
-                nodes.append((uid, {"name": name, **(at if any(at.values()) else {})}, None))
-        links = [
-            (a, b, {"length_km": km, "loss_db": db}, None)
-            for run in runs
-            for (a, b), (km, db) in zip(itertools.pairwise(run.sites), run.spans, strict=True)
-        ]
-        reading = swaptree.read_graph(nodes, links)
-        lost = [u for u, kind in self._kinds.items() if kind in _FIBRES and not self._fed[u]]
-        notes = [
-            Note(f"left out fibres that nothing feeds: {', '.join(lost[:10])}", "left_out")
-        ] * bool(lost)
-        return dataclasses.replace(reading, notes=[*reading.notes, *notes])
+                attributes: dict[str, Any] = {"name": uid}
+                if city and (uids == [uid] or terminals == [uid]):
+                    attributes["name"] = city
+                latitude = locations[uid].number("latitude", -360, 360)
+                longitude = locations[uid].number("longitude", -360, 360)
+                if latitude or longitude:  # Zero for both stands for an unknown position.
+                    attributes |= {"latitude": latitude, "longitude": longitude}
+                nodes.append((uid, attributes, None))
+        return nodes
+
+    def _passes_through(self, place: str) -> bool:
+        return self._inputs[place] == 1 and len(self._outputs[place]) == 1
+
+    def _is_terminal(self, place: str) -> bool:
+        if self._types[place] in _TERMINALS:
+            return True
+        return self._types[place] not in _FIBRES and not self._passes_through(place)
+
+    def _two_way_runs(self) -> Iterator[_Run]:
+        """Yield each run merged with the run back that is nearest in length, if there is one."""
+        unmatched: dict[tuple[str, str], list[_Run]] = {}
+        for terminal in filter(self._is_terminal, self._members):
+            for first in self._outputs[terminal]:
+                run = self._follow(terminal, first)
+                runs_back = unmatched.get((run.sites[-1], terminal))
+                if not runs_back:
+                    unmatched.setdefault((terminal, run.sites[-1]), []).append(run)
+                    continue
+                candidates = runs_back[:_MAX_RUNS_COMPARED]
+                back = min(candidates, key=lambda other: abs(other.length_km - run.length_km))
+                runs_back.remove(back)
+                yield _merged(back, run)
+        yield from itertools.chain.from_iterable(unmatched.values())
+
+    def _follow(self, terminal: str, place: str) -> _Run:
+        """Follow the connections from a terminal, through `place`, to the next terminal."""
+        run = _Run([terminal], [])
+        length_km = 0.0
+        loss_db = 0.0
+        while True:
+            at_terminal = self._is_terminal(place)
+            if at_terminal or self._types[place] in _AMPLIFIERS:
+                run.sites.append(place)
+                run.spans.append(_Span(length_km, loss_db))
+                if at_terminal:
+                    return run
+                length_km = 0.0
+                loss_db = 0.0
+            elif self._types[place] == "Fused":
+                splices = (self._elements[uid].entry("params") for uid in self._members[place])
+                loss_db += sum(splice.number_or("loss", FUSED_DB) for splice in splices)
+            elif self._passes_through(place):
+                fibre = _fibre(self._elements[place].entry("params"))
+                length_km += fibre.length_km
+                loss_db += fibre.loss_db
+            else:
+                where = self._elements[place].where
+                raise InputError(f"{where}: a fibre needs one connection at each end")
+            (place,) = self._outputs[place]
 
 
-def _fibre(params: Entry) -> tuple[float, float]:
-    """Its km, and its dB with connectors, padding and lumped losses."""
-    length, unit = params.number("length"), params.get("length_units")
-    if length is None or not isinstance(unit, str) or unit not in _KM:
+def _merged(there: _Run, back: _Run) -> _Run:
+    """Average a run and the run back. If their huts differ, the one with more huts counts."""
+    if len(there.spans) != len(back.spans):
+        return max(there, back, key=lambda run: len(run.spans))
+    spans = [
+        _Span((a.length_km + b.length_km) / 2, (a.loss_db + b.loss_db) / 2)
+        for a, b in zip(there.spans, reversed(back.spans), strict=True)
+    ]
+    return _Run(there.sites, spans)
+
+
+def _fibre(params: Entry) -> _Span:
+    """Return a fibre's length, and its loss with its connectors, padding and lumped losses."""
+    length = params.number("length")
+    unit = params.get("length_units")
+    if length is None or not isinstance(unit, str) or unit not in _UNITS_KM:
         raise InputError(f"{params.where}: needs a length, and length_units of km or m")
-    per_km = _loss_per_km(params)
-    joints_db = sum(params.setting(key, 0) for key in ("con_in", "con_out", "att_in"))
-    joints_db += sum(each.setting("loss", 0) for each in params.entries("lumped_losses"))
-    return length * _KM[unit], length * _KM[unit] * per_km + joints_db
+    length_km = length * _UNITS_KM[unit]
+    db_per_km = _loss_per_km(params)
+    joints_db = sum(params.number_or(key, 0) for key in ("con_in", "con_out", "att_in"))
+    joints_db += sum(each.number_or("loss", 0) for each in params.entries("lumped_losses"))
+    return _Span(length_km, length_km * db_per_km + joints_db)
 
 
 def _loss_per_km(params: Entry) -> float:
-    """Of several frequencies, that nearest to 1550 nm counts."""
-    table: Any = params.get("loss_coef")
+    """Return a fibre's dB per km. Of several frequencies, the one nearest to 1550 nm counts."""
     rows = list(params.entries("loss_coef_per_frequency"))
-    if isinstance(table, dict) and all(
-        isinstance(table.get(k), list) for k in ("frequency", "value")
-    ):
-        pairs = zip(table["frequency"], table["value"], strict=False)
-        rows = [Entry({"frequency": hz, "loss_coef_value": db}, params.where) for hz, db in pairs]
+    table = params.get("loss_coef")
+    if isinstance(table, dict):
+        frequencies = table.get("frequency")
+        values = table.get("value")
+        if isinstance(frequencies, list) and isinstance(values, list):
+            rows = [
+                Entry({"frequency": frequency, "loss_coef_value": value}, params.where)
+                for frequency, value in zip(frequencies, values, strict=False)
+            ]
     if rows:
-        nearest = min(rows, key=lambda row: abs(row.setting("frequency", 0) - _TELECOM_HZ))
-        per_km = nearest.number("loss_coef_value")
+        nearest = min(rows, key=lambda row: abs(row.number_or("frequency", 0) - _TELECOM_HZ))
+        db_per_km = nearest.number("loss_coef_value")
     else:
-        per_km = params.number("loss_coef")
-    if per_km is None:
+        db_per_km = params.number("loss_coef")
+    if db_per_km is None:
         raise InputError(f"{params.where}.loss_coef: is missing")
-    return per_km
+    return db_per_km

@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx and D3 write it."""
+"""Reads node-link JSON, as networkx and D3 write it."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import swaptree
 from swaptree import InputError, Note, Reader, Reading
 from swaptree_plugins._readers.entries import Entry
 
+# A scenario has `nodes` and `links` too, and is told apart by these keys.
 _SCENARIO_KEYS = {"network", "hardware", "limits", "demands", "events", "max_span_km"}
 
 
@@ -20,49 +21,67 @@ def swaptree_readers() -> Iterator[Reader]:
 
 
 def _recognises(text: str) -> bool:
+    """Say whether the text is JSON with links, and is not a scenario."""
     if not re.match(r"\s*\{", text) or not re.search(r'"(target|multigraph)"\s*:', text):
         return False
     try:
-        keys = set(document := swaptree.parse_document(text))
+        document = swaptree.parse_document(text)
     except InputError:  # Reading it as a scenario gives the same error.
         return False
+    keys = set(document)
+    if keys.isdisjoint(("links", "edges")):
+        return False
     links = document.get("links") or document.get("edges")
-    first = links[0] if isinstance(links, list) and links else None
-    if isinstance(first, dict) and {"source", "target"} <= first.keys():
-        # Classical demands are as links are, and a scenario's have a destination.
-        keys -= set() if '"destination"' in text else {"demands"}
-    return bool(keys & {"links", "edges"}) and ("multigraph" in keys or not keys & _SCENARIO_KEYS)
+    if _starts_with_an_edge(links) and '"destination"' not in text:
+        keys.discard("demands")  # These are classical traffic. A scenario's have a destination.
+    return "multigraph" in keys or keys.isdisjoint(_SCENARIO_KEYS)
+
+
+def _starts_with_an_edge(links: Any) -> bool:
+    if not isinstance(links, list) or not links:
+        return False
+    return isinstance(links[0], dict) and {"source", "target"} <= links[0].keys()
 
 
 def _read(text: str) -> Reading:
+    """Read the nodes, and the links under either of the two keys that networkx has used."""
     document = Entry(swaptree.parse_document(text))
     if document.get("links") and document.get("edges"):
         raise InputError("it has both links and edges; keep one")
     key = "links" if document.get("links") else "edges"
     links = [
-        (_id(link, "source"), _id(link, "target"), link.data, None)
+        (_take_id(link, "source"), _take_id(link, "target"), link.data, None)
         for link in document.entries(key)
     ]
-    ends = {end for link in links for end in link[:2]}
     entries = list(document.entries("nodes"))
-    if any("id" in node.data for node in entries):
-        ids = [_id(node, "id") for node in entries]
-    else:  # D3's links give a node's name, or else its place in the list.
-        ids = [str(node.data.get("name")) for node in entries]
-        if not ends <= set(ids):
-            ids = [str(index) for index in range(len(entries))]
-    nodes = [(identity, node.data, None) for identity, node in zip(ids, entries, strict=True)]
-    about = document.get("graph")
-    crs = about.get("crs") if isinstance(about, dict) else None
-    reading = swaptree.read_graph(nodes, links, crs=crs or document.get("crs"))
+    ids = _node_ids(entries, ends={end for a, b, _, _ in links for end in (a, b)})
+    nodes = [(node_id, node.data, None) for node_id, node in zip(ids, entries, strict=True)]
+    crs = document.get("crs")
+    graph = document.get("graph")
+    if isinstance(graph, dict) and graph.get("crs"):
+        crs = graph["crs"]
+    reading = swaptree.read_graph(nodes, links, crs=crs)
+
     known = ("nodes", "links", "edges", "graph", "crs", "directed", "multigraph")
     others = [key for key in document.data if key not in known]
-    notes = [Note(f"left out the keys {', '.join(others[:10])}", "left_out")] if others else []
-    return dataclasses.replace(reading, notes=[*reading.notes, *notes])
+    if not others:
+        return reading
+    note = Note(f"left out the keys {', '.join(others[:10])}", "left_out")
+    return dataclasses.replace(reading, notes=[*reading.notes, note])
 
 
-def _id(entry: Entry, key: str) -> str:
-    """Takes the key out. A list is a tuple that networkx saved, and is named as Python would."""
+def _node_ids(nodes: list[Entry], ends: set[str]) -> list[str]:
+    """Return what links call each node: its id, or as in D3 its name or its place in the list."""
+    if any("id" in node.data for node in nodes):
+        return [_take_id(node, "id") for node in nodes]
+    names = [str(node.data.get("name")) for node in nodes]
+    if ends <= set(names):
+        return names
+    return [str(index) for index in range(len(nodes))]
+
+
+def _take_id(entry: Entry, key: str) -> str:
+    """Remove and return an id. A list is a tuple that networkx saved, and is named as one."""
     value: Any = entry.data.get(key)
     if isinstance(value, list) and all(isinstance(part, str) for part in value):
         entry.data[key] = f"({', '.join(value)})"

@@ -1,15 +1,22 @@
-"""Numbers as spreadsheets write them, with either decimal mark and with digits in groups."""
+"""Parses numbers as spreadsheets write them, with either decimal mark and with digits in groups.
+
+`1,250` is a little over one in Germany, and over a thousand in Britain. Such a number is read by
+the evidence of the table's other numbers, such as `3,5`, and is refused if that is not enough.
+"""
 
 import re
 from collections.abc import Iterable
 
 from swaptree import InputError
 
-_EITHER = r"[-+]?[1-9]\d{0,2}([.,])\d{3}"  # 1,250 is a little over one, or over a thousand.
-_DECIMAL = r"[-+]?\d*([.,])\d*(?:[eE][-+]?\d+)?"
-_GROUPED = r"([-+]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?"
-_UNIT = " %/ABDFGHKMSTZabdefghiklmnprstuz"
-_WIDE = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+# A number whose one mark could be either, one with a decimal mark, and one with digits in groups.
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_DECIMAL = re.compile(r"[-+]?\d*([.,])\d*(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
+# The characters that units are made of.
+_UNIT_CHARACTERS = " %/ABDFGHKMSTZabdefghiklmnprstuz"
+# The full-width forms that East Asian keyboards give for ASCII characters.
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 
 
 class Stored(str):
@@ -20,39 +27,50 @@ class Numerals:
     """Parses one table's numbers. Those that can be read only one way settle the others."""
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        self._either, self._decimal, self._grouped = map(re.compile, (_EITHER, _DECIMAL, _GROUPED))
-        self._semicolons = delimiter == ";"
-        self._marks: set[str] = set()
+        # Spreadsheets separate cells with semicolons where the comma is the decimal mark.
+        self._usual_mark = "," if delimiter == ";" else "."
+        # The marks that some cell of the table surely uses as its decimal mark.
+        self._decimal_marks: set[str] = set()
         for cell in cells:
             if isinstance(cell, Stored):
                 continue
-            cell = (cell if cell.isascii() else cell.translate(_WIDE)).rstrip(_UNIT)
-            if len(cell) < 2 or self._either.fullmatch(cell):
+            if not cell.isascii():
+                cell = cell.translate(_FULL_WIDTH)
+            cell = cell.rstrip(_UNIT_CHARACTERS)
+            if len(cell) < 2 or _AMBIGUOUS.fullmatch(cell):
                 continue
-            if match := self._decimal.fullmatch(cell):
-                self._marks.add(match[1])
-            elif (match := self._grouped.fullmatch(cell)) and match[3]:
-                self._marks.add(match[3])
+            if match := _DECIMAL.fullmatch(cell):
+                self._decimal_marks.add(match[1])
+            elif (match := _GROUPED.fullmatch(cell)) and match[3]:
+                self._decimal_marks.add(match[3])
 
     def parse(self, text: str) -> float:
+        """Return the number in a cell, or raise a `ValueError` if it has none or is ambiguous."""
         if isinstance(text, Stored):
             return float(text)
-        text = (text if text.isascii() else text.translate(_WIDE)).strip()
-        text = text.replace("\u2212", "-").removesuffix("\u00b0")
+        if not text.isascii():
+            text = text.translate(_FULL_WIDTH)
+        text = text.strip().replace("\u2212", "-").removesuffix("\u00b0")
         if text.endswith("%"):
             return self.parse(text.rstrip("%")) / 100
-        if match := self._either.fullmatch(text):
-            return float(text.replace(match[1], "." if self._is_decimal(match[1], text) else ""))
-        if not self._decimal.fullmatch(text) and (match := self._grouped.fullmatch(text)):
-            return float(f"{match[1].replace(match[2], '')}.{match[4] or 0}")
+        if match := _AMBIGUOUS.fullmatch(text):
+            mark = match[1]
+            if self._is_decimal(mark, text):
+                return float(text.replace(mark, "."))
+            return float(text.replace(mark, ""))
+        if not _DECIMAL.fullmatch(text) and (match := _GROUPED.fullmatch(text)):
+            whole = match[1].replace(match[2], "")
+            return float(f"{whole}.{match[4] or 0}")
         return float(text.replace(",", "."))
 
     def _is_decimal(self, mark: str, text: str) -> bool:
-        # Spreadsheets separate cells with semicolons where the comma is the decimal mark.
-        usual = "," if self._semicolons else "."
-        if self._marks == {mark} or (mark == usual and self._marks != {",", "."} - {mark}):
+        """Say whether the mark in an ambiguous number is a decimal mark, or refuse to guess."""
+        other_mark = "." if mark == "," else ","
+        if self._decimal_marks == {mark}:
             return True
-        if self._marks == {usual}:
+        if mark == self._usual_mark and self._decimal_marks != {other_mark}:
+            return True
+        if self._decimal_marks == {self._usual_mark}:
             return False
         whole, _, rest = text.partition(mark)
         raise InputError(

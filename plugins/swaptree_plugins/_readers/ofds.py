@@ -1,4 +1,4 @@
-"""The Open Fibre Data Standard, 0.1 to 0.4: its JSON, and the rows of its tables."""
+"""Reads the Open Fibre Data Standard (OFDS), 0.1 to 0.4: its JSON, and the rows of its tables."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import swaptree
 from swaptree import InputError, Reader, Reading
 from swaptree_plugins._readers.entries import Entry
 from swaptree_plugins._readers.features import Feature, read_features
-from swaptree_plugins._readers.headers import flattened
+from swaptree_plugins._readers.headers import ofds_columns
 
 # The standard's other fields are about owners, contracts and classical equipment.
-_OF_SPANS = ("status", "transmissionMedium", "fibreLength")
+_SPAN_FIELDS = ("status", "transmissionMedium", "fibreLength")
 
 
 @swaptree.hookimpl
@@ -29,57 +29,72 @@ def _recognises(text: str) -> bool:
 
 
 def _read(text: str) -> Reading:
+    """Read a package of networks, or one bare network."""
     swaptree.check_size(links=text.count('"start"'))
     document = Entry(swaptree.parse_document(text))
     networks = list(document.entries("networks")) or [document]
-    features = [
-        _feature(entry.where, kind, entry.data, f"{index}/" * (len(networks) > 1))
-        for index, network in enumerate(networks, 1)
-        for kind in ("nodes", "spans")
-        for entry in network.entries(kind)
-    ]
+    features: list[Feature] = []
+    for number, network in enumerate(networks, 1):
+        prefix = f"{number}/" if len(networks) > 1 else ""
+        for kind in ("nodes", "spans"):
+            features += (_feature(e.where, kind, e.data, prefix) for e in network.entries(kind))
     if not features:
         raise InputError(
             "its networks hold no nodes or spans; where they link to other files, name those"
         )
     reading = read_features(features)
-    notes = [f"it holds {len(networks)} networks, which share no site"] * (len(networks) > 1)
-    return dataclasses.replace(reading, notes=[*reading.notes, *notes])
+    if len(networks) == 1:
+        return reading
+    note = f"it holds {len(networks)} networks, which share no site"
+    return dataclasses.replace(reading, notes=[*reading.notes, note])
 
 
-def _feature(where: str, kind: str, data: dict[str, Any], network: str) -> Feature:
-    """An id holds only within its network."""
+def _feature(where: str, kind: str, data: dict[str, Any], prefix: str) -> Feature:
+    """Convert one of the "nodes" or "spans". Ids hold only within a network, so get its prefix."""
 
-    def own(value: Any) -> Any:
-        return network + value if value and isinstance(value, str) else value
+    def prefixed(field: str) -> Any:
+        value = data.get(field)
+        if value and isinstance(value, str):
+            return prefix + value
+        return value
 
     if kind == "nodes":
-        site = {"name": data.get("name") or own(data.get("id"))}
-        site |= {"status": data["status"]} if data.get("status") else {}
-        return Feature(where, data.get("location"), site, own(data.get("id")) or "")
-    figures = {key: data[key] for key in _OF_SPANS if key in data}
-    if not data.get("route"):  # Nothing could then show that a publisher gave metres.
-        figures["length_km"] = figures.pop("fibreLength", None)
-    return Feature(
-        where, data.get("route"), figures, ends=(own(data.get("start")), own(data.get("end")))
-    )
+        site = {"name": data.get("name") or prefixed("id")}
+        if data.get("status"):
+            site["status"] = data["status"]
+        return Feature(where, data.get("location"), site, prefixed("id") or "")
+    span = {field: data[field] for field in _SPAN_FIELDS if field in data}
+    # The standard says km, but a publisher may have given metres. Only a route could show that.
+    if not data.get("route"):
+        span["length_km"] = span.pop("fibreLength", None)
+    return Feature(where, data.get("route"), span, ends=(prefixed("start"), prefixed("end")))
 
 
 def features_in(titles: Sequence[str], rows: Sequence[tuple[list[str], int]]) -> Iterator[Feature]:
-    """A geometry is WKT, or before version 0.3 a list of coordinates."""
-    fields = flattened(titles)
+    """Yield the features of a table of nodes or of spans."""
+    columns = ofds_columns(titles)
     kind = "nodes" if any("nodes/0/" in title.casefold() for title in titles) else "spans"
-    column = next(
-        (at for at, title in enumerate(titles) if title.casefold() in ("id", "networks/0/id")), None
-    )
-    networks = dict.fromkeys("" if column is None else row[column] for row, _ in rows)
-    for row, line in rows:
-        data: dict[str, Any] = {name: row[at] for name, at in fields.items()}
-        data |= {key: data[key.casefold()] for key in _OF_SPANS if key.casefold() in data}
-        if at := data.get("location/coordinates"):
-            data["location"] = {"type": "Point", "coordinates": re.split("[;,]", at)}
-        if at := data.get("route/coordinates"):
-            points = [point.split(",") for point in at.split(";")]
-            data["route"] = {"type": "LineString", "coordinates": points}
-        network = f"{row[column]}/" if column is not None and len(networks) > 1 else ""
-        yield _feature(f"line {line}", kind, data, network)
+    for (row, line), prefix in zip(rows, _network_prefixes(titles, rows), strict=True):
+        data: dict[str, Any] = {field: row[column] for field, column in columns.items()}
+        for field in _SPAN_FIELDS:
+            if field.casefold() in data:
+                data[field] = data[field.casefold()]
+        # A geometry is WKT, or before version 0.3 a list of coordinates.
+        if data.get("location/coordinates"):
+            position = re.split("[;,]", data["location/coordinates"])
+            data["location"] = {"type": "Point", "coordinates": position}
+        if data.get("route/coordinates"):
+            positions = [point.split(",") for point in data["route/coordinates"].split(";")]
+            data["route"] = {"type": "LineString", "coordinates": positions}
+        yield _feature(f"line {line}", kind, data, prefix)._replace(line=line)
+
+
+def _network_prefixes(titles: Sequence[str], rows: Sequence[tuple[list[str], int]]) -> list[str]:
+    """Return the prefix for the ids of each row, which is empty if all are of one network."""
+    for column, title in enumerate(titles):
+        if title.casefold() in ("id", "networks/0/id"):
+            prefixes = [f"{row[column]}/" for row, _ in rows]
+            if len(set(prefixes)) > 1:
+                return prefixes
+            break
+    return [""] * len(rows)

@@ -1,4 +1,4 @@
-"""The sheets of an Excel 97-2003 workbook."""
+"""Opens an Excel 97-2003 workbook with xlrd, and yields its sheets."""
 
 import contextlib
 import io
@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from swaptree import InputError
-from swaptree_plugins._readers.cells import MAX_CELLS, Page, take, text_of
+from swaptree_plugins._readers.cells import CellCounter, Page, text_of
 from swaptree_plugins._readers.columns import Row
 
 SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 def pages(data: bytes) -> Iterator[Page]:
+    """Yield the sheets, with only one of them in memory at a time."""
     import xlrd
 
-    room = [MAX_CELLS]
-    with _refusing():
+    counter = CellCounter()
+    with _reporting_damage():
         _check_chains(data)
         book = xlrd.open_workbook(
             file_contents=data,
@@ -26,9 +27,9 @@ def pages(data: bytes) -> Iterator[Page]:
             ragged_rows=True,
         )
     for index in range(book.nsheets):
-        with _refusing():
+        with _reporting_damage():
             sheet = book.sheet_by_index(index)
-            take(room, sum(sheet.row_len(line) or 1 for line in range(sheet.nrows)))
+            counter.add(sum(sheet.row_len(line) or 1 for line in range(sheet.nrows)))
             rows = list(_rows(book, sheet))
         merges = [(left + 1, top + 1, right, end) for top, end, left, right in sheet.merged_cells]
         yield Page(sheet.name, not sheet.visibility, rows, merges)
@@ -36,7 +37,8 @@ def pages(data: bytes) -> Iterator[Page]:
 
 
 @contextlib.contextmanager
-def _refusing() -> Iterator[None]:
+def _reporting_damage() -> Iterator[None]:
+    """Turn whatever xlrd raises into an `InputError` with advice."""
     try:
         yield
     except InputError:
@@ -50,13 +52,16 @@ def _refusing() -> Iterator[None]:
 
 
 def _check_chains(data: bytes) -> None:
-    """xlrd would follow a circle among the sectors of a small stream for ever."""
+    """Refuse a circle among the sectors of a small stream, which xlrd would follow for ever."""
     from xlrd.compdoc import CompDoc
 
     file: Any = CompDoc(data, io.StringIO())
-    small = (entry for entry in file.dirlist if entry.tot_size < file.min_size_std_stream)
-    for entry in (entry for entry in small if entry.name.lower() in ("workbook", "book")):
-        sector, seen = entry.first_SID, set()
+    for entry in file.dirlist:
+        is_small = entry.tot_size < file.min_size_std_stream
+        if not is_small or entry.name.lower() not in ("workbook", "book"):
+            continue
+        sector = entry.first_SID
+        seen = set()
         while sector >= 0:
             if sector in seen:
                 raise ValueError("its sectors run in a circle")
@@ -65,9 +70,11 @@ def _check_chains(data: bytes) -> None:
 
 
 def _rows(book: Any, sheet: Any) -> Iterator[Row]:
+    """Yield a sheet's rows that are not empty."""
     import xlrd
 
     def text(cell: Any) -> str:
+        """Return a cell as the same text that it would have in an .xlsx file."""
         match cell.ctype:
             case xlrd.XL_CELL_ERROR:
                 return str(xlrd.error_text_from_code[cell.value])
@@ -82,5 +89,6 @@ def _rows(book: Any, sheet: Any) -> Iterator[Row]:
         return text_of(cell.value, shown and shown.format_str)
 
     for line, row in enumerate(sheet.get_rows(), 1):
-        if any(cells := list(map(text, row))):
+        cells = [text(cell) for cell in row]
+        if any(cells):
             yield cells, line
