@@ -18,6 +18,7 @@ Vertices are numbered in pre-order: a vertex, then its left subtree, then its ri
 
 import collections
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -62,8 +63,8 @@ class Tree:
         max_rate_hz: The most pairs a second that the source lets through, or None.
         lanes: For each link, the number of multiplexed memories that attempt side by side.
         order: Whether a swap takes the "oldest" or the "newest" pair from a buffer.
-        cutoffs_s: For each vertex below the root, the longest that its pair may wait, in seconds,
-            or None for no cutoff.
+        cutoffs_s: For each vertex, the longest that its pair may wait, in seconds, or None for no
+            cutoff.
         rounds: For each vertex, its purification rounds. Each is given by the number of pairs
             that can wait for it.
         bright_states: For each single-click link, the population of the state that emits: one
@@ -129,6 +130,10 @@ class Vertex(NamedTuple):
     parent: int
     left: int
     right: int
+
+    @property
+    def is_link(self) -> bool:
+        return self.left < 0
 
 
 @functools.lru_cache(maxsize=4096)
@@ -215,6 +220,13 @@ def at_rate(tree: Tree, rate_hz: float) -> Tree:
     if tree.rate_hz:
         key_hz = tree.secret_key_rate_hz * rate_hz / tree.rate_hz
     return replace(tree, rate_hz=rate_hz, secret_key_rate_hz=key_hz)
+
+
+def cutoff_of(tree: Tree, vertex: int) -> float:
+    """Return the cutoff of a vertex in seconds, which is infinite if it has none."""
+    if not tree.cutoffs_s:
+        return math.inf
+    return tree.cutoffs_s[vertex] or math.inf
 
 
 def attempts_by_node(

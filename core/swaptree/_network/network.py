@@ -437,8 +437,7 @@ class Network:
             buffers: The number of pairs that each vertex below the root can hold.
             lanes: For each link, the number of multiplexed memories that attempt side by side.
             order: Whether a swap takes the "oldest" or the "newest" pair from a buffer.
-            cutoffs_s: For each vertex below the root, the longest that its pair may wait, in
-                seconds, or None.
+            cutoffs_s: For each vertex, the longest that its pair may wait, in seconds, or None.
             rounds: For each vertex, the number of pairs that can wait for each purification round.
             max_rate_hz: The most pairs a second that the source lets through.
             bright_states: For each single-click link, the population of the state that emits: one

@@ -1,4 +1,4 @@
-"""What the protocols share that take over a waiting tree's route, and are judged by a sample."""
+"""The base of the protocols that take over the route of a waiting tree: asap and sequential."""
 
 import abc
 from collections.abc import Sequence
@@ -13,11 +13,13 @@ from swaptree._protocols.rules import Rules
 
 
 class Converted(Rules):
+    """A protocol whose trees are converted from waiting ones, and predicted by a sample."""
+
     may_drop = True
 
     @abc.abstractmethod
     def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
-        """Its form of a waiting tree, with that tree's attempts and its share of the spare ones."""
+        """Return its form of a waiting tree, with that tree's attempts and any that are spare."""
 
     def is_sampled(self, tree: Tree) -> bool:
         return True
@@ -43,20 +45,25 @@ class Converted(Rules):
         trees: Sequence[Tree],
         objective: ObjectiveName,
     ) -> list[Tree]:
-        by_id, left, adopted = {demand.id: demand for demand in demands}, network.after(trees), []
+        """Convert each waiting tree in turn, and leave it out if it then breaks a limit."""
+        by_id = {demand.id: demand for demand in demands}
         planned_hz = rates_by_demand(trees)
+        left = network.after(trees)
+        adopted = []
         for tree in trees:
             if tree.protocol != "waiting":
                 adopted.append(tree)
                 continue
-            left, demand = left.without([tree]), by_id[tree.demand]
-            share = tree.rate_hz / planned_hz[demand.id]
-            most_hz = demand.max_rate_hz and demand.max_rate_hz * share
-            other = replace(self.converted(left, tree), max_rate_hz=most_hz)
-            other = self.assessed(installation_of(left, other))
-            if other.fidelity >= (demand.min_fidelity or 0) and left.allows(other):
-                adopted.append(other)
-                left = left.after([other])
+            demand = by_id[tree.demand]
+            left = left.without([tree])
+            new = self.converted(left, tree)
+            if demand.max_rate_hz:  # Each tree keeps its share of what the demand wants.
+                share = tree.rate_hz / planned_hz[demand.id]
+                new = replace(new, max_rate_hz=demand.max_rate_hz * share)
+            new = self.assessed(installation_of(left, new))
+            if new.fidelity >= (demand.min_fidelity or 0) and left.allows(new):
+                adopted.append(new)
+                left = left.after([new])
         return adopted
 
     def prepare_adopting(self) -> None:

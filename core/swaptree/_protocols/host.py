@@ -1,4 +1,4 @@
-"""The vertices that run in one process, and the passing of messages between them."""
+"""Holds the state machines that run in one process, and passes messages between them."""
 
 from __future__ import annotations
 
@@ -7,93 +7,121 @@ from collections import deque
 from collections.abc import Container
 
 from swaptree._model.physics import Physics
-from swaptree._protocols.edges import Vertex
+from swaptree._protocols.edges import Machine
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts, Delivered, Idle, Message, Pair
+from swaptree._protocols.rules import Layout, Placed
 from swaptree._protocols.sink import OUTLET, SINK, Outlet, Sink
 from swaptree._protocols.table import rules_of
 
 
 class Host:
-    """Runs the parts of trees that belong to `nodes`, or whole trees if that is None.
+    """Runs the vertices that belong to some nodes, as an agent does, or whole trees.
 
-    `deliveries` holds at most `backlog` pairs. When it is full, the sinks pause.
+    Args:
+        physics: The back end.
+        nodes: The nodes whose vertices run here, or None for all.
+        backlog: The most deliveries that may wait to be collected. When it is reached, the trees
+            pause.
+
+    Attributes:
+        installations: The trees, by id.
+        sinks: The sink of each tree whose source is here, through which that tree is driven.
+        queue: The messages that `run` has yet to handle. Those from other hosts are added to it.
+        deliveries: The pairs that have been delivered, for the owner to take out.
     """
 
     def __init__(
         self, physics: Physics, nodes: Container[str] | None = None, backlog: float = math.inf
     ) -> None:
-        self._physics, self._nodes, self._backlog = physics, nodes, backlog
-        self._vertices: dict[str, dict[int, Vertex]] = {}
-        self._layouts: dict[str, dict[int, tuple[str, int]]] = {}
+        self._physics = physics
+        self._nodes = nodes
+        self._backlog = backlog
+        # For each tree, where all its vertices run, and the machines of those that run here.
+        self._layouts: dict[str, Layout] = {}
+        self._machines: dict[str, dict[int, Machine]] = {}
         self.installations: dict[str, Installation] = {}
         self.sinks: dict[str, Sink] = {}
         self.queue: deque[Message] = deque()
         self.deliveries: deque[Delivered] = deque()
 
     def install(self, installation: Installation) -> None:
-        name, rules = installation.tree.id, rules_of(installation.tree)
-        layout, top = rules.layout(installation), rules.top(installation)
-        beside = layout[top.supply.vertex][0]
-        layout |= {SINK: (installation.tree.source, SINK), OUTLET: (beside, SINK)}
+        """Make the machines of a tree that run here. The tree starts when its sink is started."""
+        tree = installation.tree
+        rules = rules_of(tree)
+        layout = rules.layout(installation)
+        top = rules.top(installation)
+        layout[SINK] = Placed(tree.source, parent=SINK)
+        layout[OUTLET] = Placed(layout[top.producer.vertex].node, parent=SINK)
 
-        def vertex(index: int) -> Vertex:
-            if index == OUTLET:
-                return Outlet(installation, self._physics, self.queue, top)
-            if index != SINK:
-                return rules.vertex(installation, index, self._physics, self.queue)
-            self.sinks[name] = Sink(
-                installation, self._physics, self.queue, self.deliveries, self._backlog
-            )
-            return self.sinks[name]
-
-        self.installations[name], self._layouts[name] = installation, layout
-        self._vertices[name] = {
-            index: vertex(index)
-            for index, (node, _) in layout.items()
-            if self._nodes is None or node in self._nodes
-        }
+        machines: dict[int, Machine] = {}
+        for index, placed in layout.items():
+            if self._nodes is not None and placed.node not in self._nodes:
+                continue
+            if index == SINK:
+                sink = Sink(installation, self._physics, self.queue, self.deliveries, self._backlog)
+                self.sinks[tree.id] = sink
+                machines[index] = sink
+            elif index == OUTLET:
+                machines[index] = Outlet(installation, self._physics, self.queue, top)
+            else:
+                machines[index] = rules.machine(installation, index, self._physics, self.queue)
+        self.installations[tree.id] = installation
+        self._layouts[tree.id] = layout
+        self._machines[tree.id] = machines
 
     def remove(self, tree: str) -> None:
-        del self.installations[tree], self._layouts[tree], self._vertices[tree]
+        """Drop a tree with all the pairs that it holds. Its later messages are ignored."""
+        del self.installations[tree]
+        del self._layouts[tree]
+        del self._machines[tree]
         self.sinks.pop(tree, None)
 
     def sender(self, message: Message) -> str | None:
-        """The only node that may send this message, or None if it is about nothing here."""
+        """Return the only node that may send this message, or None if it is about nothing here."""
         layout = self._layouts.get(message.tree, {})
         if message.vertex not in layout:
             return None
-        node, parent = layout[message.vertex]
-        return node if isinstance(message, Pair | Idle) else layout[parent][0]
+        placed = layout[message.vertex]
+        if isinstance(message, Pair | Idle):
+            return placed.node
+        return layout[placed.parent].node
 
     def run(self, most: float = math.inf) -> list[tuple[str, Message]]:
-        """Handle up to `most` queued messages. Returns those for other nodes, with the node.
+        """Handle up to `most` queued messages, and return those for other nodes, with the node.
 
-        A vertex reads all that is queued for it before it acts, which saves most of its steps.
+        The queue is handled in rounds. A machine reads all that a round has for it before it acts,
+        which saves most of its steps.
         """
-        queue, outgoing = self.queue, []
+        queue = self.queue
+        outgoing = []
         while queue and most > 0:
             count = int(min(len(queue), most))
             most -= count
-            told: dict[Vertex, None] = {}
+            due: dict[Machine, None] = {}  # This is a set that keeps its order.
             for _ in range(count):
                 message = queue.popleft()
                 layout = self._layouts.get(message.tree)
                 if layout is None:  # Its tree has been removed.
                     continue
-                upward = type(message) is Pair or type(message) is Idle
-                target = layout[message.vertex][1] if upward else message.vertex
-                vertex = self._vertices[message.tree].get(target)
-                if vertex is None:
-                    outgoing.append((layout[target][0], message))
-                elif vertex.from_below(message) if upward else vertex.from_above(message):  # type: ignore[arg-type]
-                    told[vertex] = None
-            for vertex in told:
-                vertex.step()
+                is_upward = type(message) is Pair or type(message) is Idle
+                target = message.vertex
+                if is_upward:
+                    target = layout[target].parent
+                machine = self._machines[message.tree].get(target)
+                if machine is None:
+                    outgoing.append((layout[target].node, message))
+                    continue
+                read = machine.from_below if is_upward else machine.from_above
+                if read(message):  # type: ignore[arg-type]
+                    due[machine] = None
+            for machine in due:
+                machine.step()
         return outgoing
 
     def counts(self, tree: str, time_s: float) -> Counts:
+        """Return what a tree's vertices here have done up to `time_s`."""
         total = Counts(tree)
-        for vertex in self._vertices[tree].values():
-            total = total.plus(vertex.counts(time_s))
+        for machine in self._machines[tree].values():
+            total = total.plus(machine.counts(time_s))
         return total

@@ -1,4 +1,4 @@
-"""Everything that the nodes of one tree need in order to run it, and a planner to predict it."""
+"""An installation: all that the nodes of one tree need to run it, and a planner to predict it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,17 +8,33 @@ from typing import cast
 from swaptree._model import heralds
 from swaptree._model.physics import DiagonalPhysics, Physics, State
 from swaptree._model.records import Hardware, Node, Noise, link_key
-from swaptree._model.tree import Tree, as_run, with_predictions
+from swaptree._model.tree import Tree, Vertex, as_run, with_predictions
 from swaptree._protocols.residual import ResidualNetwork
 
 
 @dataclass(frozen=True, slots=True)
 class Installation:
-    """A tree with the physical figures of its path, by link or by node.
+    """A tree together with the hardware of its path. It needs no `Network`, so it can be sent on.
 
-    `flights_s` is the time that light takes over each link. In the paper's model it is 0, as are
-    `trips_s`, `handshakes_s` and `busy_s`. `noises` are as this tree's qubits feel them. A node
-    with no limit on its `emitters` has 0.
+    Each tuple has an entry for each link or for each node, in the order of the path. In the paper's
+    model, the four tuples of times are all 0.
+
+    Attributes:
+        tree: The tree.
+        seed: The seed, from which each vertex's random stream follows.
+        hardware: The parameters that hold throughout the network.
+        max_age_s: The age at which a qubit is discarded.
+        successes: By link, the true probability that an attempt heralds a pair.
+        link_fidelities: By link, the fidelity of that pair.
+        noises: By node, how this tree's qubits decay there. That includes the dephasing that its
+            attempts cause, and is nothing at an end that measures at once.
+        swap_depolarizing: By node, the error of a swap.
+        flights_s: By link, the time that light takes to cross it.
+        trips_s: By link, the time from an emission to its herald.
+        handshakes_s: By link, the time before each run of attempts.
+        phase_biases: By link, its pair's probability of a Z error less that of an X error.
+        busy_s: By link, the time for which an attempt ties up a memory.
+        emitters: By node, its number of emitters, or 0 for no limit.
     """
 
     tree: Tree
@@ -42,56 +58,74 @@ class Installation:
         return [p * r for p, r in zip(self.successes, self.tree.attempt_rates_hz, strict=True)]
 
     def light_s(self, first: int, last: int) -> float:
-        """The time that light takes between two positions of the path."""
+        """Return the time that light takes between two places of the path."""
         return sum(self.flights_s[first:last], 0.0)
 
     def swap_delay_s(self, first: int, middle: int, last: int) -> float:
-        """From a swap at `middle` until both ends of the new pair know its outcome."""
+        """Return the time from a swap at `middle` until both ends of its pair know the outcome."""
         return self.hardware.delay_s + max(self.light_s(first, middle), self.light_s(middle, last))
 
+    def delay_of(self, swap: Vertex) -> float:
+        """Return `swap_delay_s` for a vertex of the tree's shape."""
+        return self.swap_delay_s(swap.first, swap.middle, swap.last)
+
     def return_s(self, first: int, last: int) -> float:
-        """From the expiry of a pair until both its ends have let go of it."""
+        """Return the time from the expiry of a pair until both its ends have let go of it."""
         return self.hardware.classical_latency_s + self.light_s(first, last)
 
     def heralded(self, physics: Physics, link: int) -> State:
-        """A link's pair, or the Werner state of its fidelity if the back end has no other."""
-        fidelity, bias = self.link_fidelities[link], self.phase_biases[link]
+        """Return a link's new pair, as a Werner state if the back end can make no other."""
+        fidelity = self.link_fidelities[link]
+        bias = self.phase_biases[link]
         if bias and hasattr(physics, "create_diagonal"):
             return cast(DiagonalPhysics, physics).create_diagonal(heralds.weights(fidelity, bias))
         return physics.create(fidelity)
 
     def fresh(self) -> tuple[float, float]:
-        """The ZZ and XX that its links and swaps leave, before any decay in memory."""
+        """Return the ZZ and XX that its links and swaps would leave if no qubit ever decayed."""
         swaps = math.prod(1 - chance for chance in self.swap_depolarizing[1:-1])
         links = map(heralds.correlations, self.link_fidelities, self.phase_biases)
         zz, xx = map(math.prod, zip(*links, strict=True))
         return zz * swaps, xx * swaps
 
     def predicted(self, rate_hz: float, age_s: float, kept: Sequence[float]) -> Tree:
-        """The tree with these figures. `kept` is the share of ZZ and XX that memories leave."""
-        zz, xx = self.fresh() if rate_hz else (0.0, 0.0)
-        zz, xx = zz * kept[0], xx * kept[1]
+        """Return the tree with predictions. Memories leave the shares `kept` of ZZ and XX."""
+        zz = 0.0
+        xx = 0.0
+        if rate_hz:
+            zz, xx = self.fresh()
+        zz *= kept[0]
+        xx *= kept[1]
         return with_predictions(self.tree, rate_hz, age_s, zz, xx, (1 + zz + 2 * xx) / 4)
 
+    def barren(self) -> Tree:
+        """Return the tree with the prediction that it delivers nothing."""
+        return self.predicted(0.0, 0.0, (0, 0))
 
-def shaken(tree: Tree) -> range:
-    """The places of the path at which the tree attempts while it stores a qubit.
 
-    An end has one link, which needs a buffer to go on after a herald.
+def _places_dephased_by_attempts(tree: Tree) -> range:
+    """Return the places of the path at which the tree attempts while it stores a qubit.
+
+    An end has only one link, which needs a buffer to go on attempting after a herald.
     """
-    ends_too = tree.buffers is not None and not tree.measure
-    return range(len(tree.path)) if ends_too else range(1, len(tree.path) - 1)
+    if tree.buffers is not None and not tree.measure:
+        return range(len(tree.path))
+    return range(1, len(tree.path) - 1)
 
 
 def _noises(tree: Tree, nodes: Sequence[Node]) -> tuple[Noise, ...]:
+    """Return how the tree's qubits decay at each node."""
     noises = [node.noise for node in nodes]
-    for place in shaken(tree) if tree.attempt_rates_hz else ():
-        if (attempts := nodes[place].attempts_to_dephase) < math.inf:
-            rate_hz = max(tree.attempt_rates_hz[max(place - 1, 0) : place + 1])
-            dephasing_hz = noises[place].dephasing_rate_hz + rate_hz / attempts
+    for place in _places_dephased_by_attempts(tree):
+        attempts_to_dephase = nodes[place].attempts_to_dephase
+        if attempts_to_dephase < math.inf and tree.attempt_rates_hz:
+            # A qubit waits while the node's other link attempts. The faster of the two is taken.
+            attempts_hz = max(tree.attempt_rates_hz[max(place - 1, 0) : place + 1])
+            dephasing_hz = noises[place].dephasing_rate_hz + attempts_hz / attempts_to_dephase
             noises[place] = replace(noises[place], dephasing_rate_hz=dephasing_hz)
     if tree.measure:
-        noises[0] = noises[-1] = Noise()
+        noises[0] = Noise()
+        noises[-1] = Noise()
     return tuple(noises)
 
 
@@ -101,27 +135,39 @@ def installation_of(
     seed: int = 0,
     degraded: Mapping[tuple[str, str], float] | None = None,
 ) -> Installation:
-    """`degraded` holds the true success of links that differ from `network`."""
-    links, known, hardware = network.links_on(tree.path), network.nodes, network.hardware
-    nodes = [known[name] for name in tree.path]
+    """Join a tree with the hardware of its path.
+
+    `degraded` holds the true success of the links that differ from what `network` says. Planners
+    call this for every tree that they weigh, so it builds lists, which are quicker than generators.
+    """
+    hardware = network.hardware
+    links = network.links_on(tree.path)
+    nodes_by_name = network.nodes
+    nodes = [nodes_by_name[name] for name in tree.path]
     if degraded:
-        links = [replace(k, success=degraded.get(link_key(k.a, k.b), k.success)) for k in links]
+        links = [
+            replace(link, success=degraded.get(link_key(link.a, link.b), link.success))
+            for link in links
+        ]
     if tree.bright_states:
         links = [as_run(tree, place, link) for place, link in enumerate(links)]
-    flights_s, trips_s = tuple(map(hardware.flight_s, links)), tuple(map(hardware.trip_s, links))
+    flights_s = tuple(map(hardware.flight_s, links))
+    trips_s = tuple(map(hardware.trip_s, links))
+    handshakes_s = [link.handshake_trips * s for link, s in zip(links, flights_s, strict=True)]
+    busy_s = [link.preparation_s + s for link, s in zip(links, trips_s, strict=True)]
     return Installation(
-        tree,
-        seed,
-        hardware,
-        network.limits.max_age_s,
-        tuple([link.success for link in links]),
-        tuple([link.link_fidelity for link in links]),
-        _noises(tree, nodes),
-        tuple([node.swap_depolarizing for node in nodes]),
-        flights_s,
-        trips_s,
-        tuple([link.handshake_trips * s for link, s in zip(links, flights_s, strict=True)]),
-        tuple([link.phase_bias for link in links]),
-        tuple([link.preparation_s + s for link, s in zip(links, trips_s, strict=True)]),
-        tuple([node.emitters or 0 for node in nodes]),
+        tree=tree,
+        seed=seed,
+        hardware=hardware,
+        max_age_s=network.limits.max_age_s,
+        successes=tuple([link.success for link in links]),
+        link_fidelities=tuple([link.link_fidelity for link in links]),
+        noises=_noises(tree, nodes),
+        swap_depolarizing=tuple([node.swap_depolarizing for node in nodes]),
+        flights_s=flights_s,
+        trips_s=trips_s,
+        handshakes_s=tuple(handshakes_s),
+        phase_biases=tuple([link.phase_bias for link in links]),
+        busy_s=tuple(busy_s),
+        emitters=tuple([node.emitters or 0 for node in nodes]),
     )

@@ -1,14 +1,16 @@
 """What the vertices of a tree say to each other, and what they report.
 
-Every message names its tree and the lower of the two vertices that it passes between. Messages
-on one edge are numbered in each direction, so a late or repeated one is dropped.
+Every message starts with the same three fields. `tree` is the id of its tree. `vertex` is the lower
+of the two vertices that it passes between. `sequence` numbers the messages on that edge in that
+direction, so that a late or repeated one is dropped. Every message that goes down also carries the
+horizon.
 """
 
 from typing import NamedTuple
 
 
 class Restart(NamedTuple):
-    """Down: one of your slots is free from `time_s`. `notes` are the protocol's own."""
+    """Down: one of your slots is free from `time_s`. `notes` are numbers of the protocol's own."""
 
     tree: str
     vertex: int
@@ -39,10 +41,16 @@ class Retune(NamedTuple):
 
 
 class Pair(NamedTuple):
-    """Up: a link's herald, or a swap that succeeded, with its two bits.
+    """Up: a link has heralded, or a swap or a purification round has been made.
 
-    `state` is as it was at `made_s`. The pair can be used from `time_s`. One with no state
-    stands for a slot whose pair was lost at `made_s`, which is known at `time_s`.
+    Attributes:
+        time_s: When both its ends know of the pair, so that it can be used.
+        made_s: When it was made, which is the time that `state` describes.
+        first_born_s: When its qubit nearer the source was made, at some link.
+        last_born_s: The same for its qubit nearer the destination.
+        bits: The outcome of the swap that made it, which has not been corrected for yet.
+        state: The back end's state. It is empty if the slot's pair was lost, as in a failed round.
+        notes: Numbers of the protocol's own.
     """
 
     tree: str
@@ -73,7 +81,7 @@ Message = Down | Up
 
 
 class Delivered(NamedTuple):
-    """A tree's `number`th pair, counted from 1, with its error rates in the Z and X bases."""
+    """A tree's `number`th pair, counted from 1, with its QBER in the Z and in the X basis."""
 
     tree: str
     number: int
@@ -84,7 +92,7 @@ class Delivered(NamedTuple):
 
 
 class LinkCount(NamedTuple):
-    """The attempts and pairs so far on the link at position `link` of a tree's path."""
+    """The attempts and the pairs so far of the link at the place `link` of a tree's path."""
 
     link: int
     attempts: float
@@ -102,6 +110,7 @@ class Counts(NamedTuple):
     purifications: int = 0
 
     def plus(self, other: "Counts") -> "Counts":
+        """Return these counts together with those of other vertices of the same tree."""
         return Counts(
             self.tree,
             self.link_pairs + other.link_pairs,

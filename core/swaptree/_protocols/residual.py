@@ -1,4 +1,8 @@
-"""What a protocol may ask of the network that its tree is planned on. `Network` answers."""
+"""What a protocol may ask of the network that its tree is planned on.
+
+`Network` is in the layer above, because it asks the protocols what each tree takes. This interface
+lets the protocols use it without importing it.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol, Self
@@ -8,6 +12,8 @@ from swaptree._model.tree import Tree
 
 
 class ResidualNetwork(Protocol):
+    """The part of `swaptree.Network` that protocols use. That class documents each member."""
+
     @property
     def nodes(self) -> Mapping[str, Node]: ...
 

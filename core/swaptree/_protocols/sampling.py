@@ -1,4 +1,4 @@
-"""Predicting a tree by running its compiled form."""
+"""Predicts a tree by running its kernel for a short while, where no formula holds."""
 
 from __future__ import annotations
 
@@ -14,18 +14,28 @@ from swaptree._protocols.installation import Installation
 if TYPE_CHECKING:
     from swaptree._protocols.compiled import Compiled, Rows
 
-PAIRS = 20_000  # For a plan's predictions, which are then good to about 1%.
-_WORK = 1500  # The link pairs that a sample may make for each pair that it aims for.
-_WARM_UP = 0.1  # The share of pairs left out, because buffers start empty.
+PAIRS = 20_000  # The size of the sample behind a plan's predictions, which are then good to 1%.
+
+# A sample ends early once it has made this many link pairs for each pair that it aims for. So a
+# tree that wastes nearly all its pairs takes a bounded time.
+_MOST_LINK_PAIRS_EACH = 1500
+_WARM_UP = 0.1  # This share of the pairs is left out, because buffers start empty.
+
+# The rate is not known beforehand, so the horizon grows in steps. The first would give at most
+# this many pairs. The sample is long enough once it would have to grow by less than the factor.
+_FIRST_PAIRS = 30
+_LONG_ENOUGH = 1.15
+_MOST_STEPS = 40
+_BLIND_GROWTH = 8  # With no pair yet to judge by, a step makes the horizon this much longer.
 
 
 def unnamed(installation: Installation, seed: int) -> Installation:
-    """A prediction must not depend on the tree's id, which keys its streams."""
+    """Return the installation for a sample. A tree's id keys its streams, and must not count."""
     return replace(installation, tree=replace(installation.tree, id=""), seed=seed)
 
 
 def remembered(assess: Callable[[Installation], Tree], installation: Installation) -> Tree:
-    """`assess(installation)`, whatever its tree is called and was predicted to give before."""
+    """Return `assess(installation)`, from a cache that ignores ids and earlier predictions."""
     blank = with_predictions(replace(installation.tree, id="", demand=""), 0.0, 0.0, 0.0, 0.0, 0.0)
     found = _remembered(assess, replace(installation, tree=blank))
     return replace(found, id=installation.tree.id, demand=installation.tree.demand)
@@ -37,31 +47,47 @@ def _remembered(assess: Callable[[Installation], Tree], installation: Installati
 
 
 def with_rows(tree: Tree, rows: Rows, rate_hz: float, age_s: float) -> Tree:
-    fidelity, bit, phase = rows[:, 1:].mean(axis=0).tolist() if len(rows) else (0.25, 0.5, 0.5)
-    tree = with_predictions(tree, rate_hz, age_s, 1 - 2 * bit, 1 - 2 * phase, fidelity)
+    """Return the tree with this rate and age, and with the mean quality of these sampled pairs."""
+    means = [0.25, 0.5, 0.5]  # With no pairs, the prediction is the maximally mixed state.
+    if len(rows):
+        means = rows[:, 1:].mean(axis=0).tolist()
+    fidelity, bit_error, phase_error = means
+    tree = with_predictions(tree, rate_hz, age_s, 1 - 2 * bit_error, 1 - 2 * phase_error, fidelity)
     tree = replace(tree, _sampled_pairs=len(rows))
     return at_rate(tree, min(rate_hz, tree.max_rate_hz or math.inf))
 
 
 def sampled(tree: Tree, running: Compiled, most_hz: float, pairs: int, share: float = 1.0) -> Tree:
-    """`tree` with the figures of about `pairs` pairs, or of fewer if they cost too much.
+    """Return the tree with the results of about `pairs` pairs, or of fewer if they cost too much.
 
-    `running` gives at most about `most_hz` rows a second, of which `share` count toward the rate.
+    Args:
+        tree: The tree to predict.
+        running: Its kernel, at the model time 0.
+        most_hz: About the most rows a second that the kernel can give.
+        pairs: The number of rows to aim for.
+        share: The share of the rows that count towards the rate.
     """
     import numpy as np
 
-    chunks, count, growth = [], 0, 1.0
-    horizon_s = min(pairs, 30) / most_hz
-    for _ in range(40):
+    chunks = []
+    count = 0
+    horizon_s = min(pairs, _FIRST_PAIRS) / most_hz
+    growth = 1.0
+    for _ in range(_MOST_STEPS):
         horizon_s *= growth
         chunks.append(running.advance(horizon_s))
         count += len(chunks[-1])
-        growth = min(pairs / (count or 1), _WORK * pairs / (running.link_pairs or 1))
-        if growth < 1.15:
+        for_pairs = pairs / (count or 1)
+        for_work = _MOST_LINK_PAIRS_EACH * pairs / (running.link_pairs or 1)
+        growth = min(for_pairs, for_work)
+        if growth < _LONG_ENOUGH:
             break
-        growth = min(growth, 8 + count)
+        growth = min(growth, _BLIND_GROWTH + count)  # A few pairs tell the rate only roughly.
+
     rows = np.concatenate(chunks)
     skipped = int(_WARM_UP * count)
-    span_s = horizon_s - (float(rows[skipped - 1, 0]) if skipped else 0.0)
-    rate_hz = share * (count - skipped) / span_s
+    start_s = 0.0
+    if skipped:
+        start_s = float(rows[skipped - 1, 0])
+    rate_hz = share * (count - skipped) / (horizon_s - start_s)
     return with_rows(tree, rows[skipped:], rate_hz, running.aged_s / (count or 1))

@@ -1,7 +1,16 @@
-"""The two vertices above a tree of any protocol.
+"""The two vertices that sit above a tree of any protocol.
 
-The outlet runs beside the top vertex. It knows when each pair is delivered and when its slot comes
-back, so the tree can run ahead of the source. The sink, at the source, only collects.
+    sink       at the source; numbers the deliveries, and sets the horizon
+      |
+    outlet     beside the top vertex; times each delivery, and gives the top vertex its slot back
+      |
+    top vertex
+
+They are two because the top vertex usually runs in the middle of the path. If it had to hear from
+the source after each pair, every pair would wait for a round trip between two agents.
+
+The sink instead grants the outlet *credit* for a batch of deliveries at a time. If the deliveries
+are not collected, the sink grants no more and the tree pauses, so memory stays bounded.
 """
 
 import math
@@ -9,71 +18,87 @@ from collections import deque
 from typing import NamedTuple
 
 from swaptree._model.physics import Physics, State
-from swaptree._protocols.edges import Consumer, Edge, Supply, Vertex
+from swaptree._protocols.edges import Consumer, Edge, Machine, Producer
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Delivered, Message, Restart
 
-SINK, OUTLET = -1, -2
-ROOT_WINDOW = 16  # The slots of a top vertex whose pairs take no memory of their own.
-_CREDIT = 128  # The most deliveries that the sink allows at a time. Two such grants can be out.
+# Their numbers, which are below those of a tree's own vertices.
+SINK = -1
+OUTLET = -2
+
+# The slots of a top vertex whose pairs take no memory of their own. Its slots come back at once, so
+# the number changes no pair. More than one lets it run ahead of the outlet.
+ROOT_WINDOW = 16
+# The most deliveries in one grant of credit. Two grants are out at a time, so that the outlet can
+# spend one while the other is renewed.
+_CREDIT = 128
+_GRANTS = 2
 
 
 class Top(NamedTuple):
     """A tree's top vertex. If `held`, its slots come back at delivery, and otherwise at once."""
 
-    supply: Supply
+    producer: Producer
     held: bool
 
 
 def due_s(installation: Installation, start_s: float, slot: int) -> float:
-    """When the source lets the top vertex have its slot of this number, counted from 0."""
+    """Return when the top vertex may have its nth slot. This is how `max_rate_hz` is kept."""
     return start_s + slot / (installation.tree.max_rate_hz or math.inf)
 
 
 class Outlet(Consumer):
-    """Its own slots are credit from the sink, and carry no time."""
+    """Delivers the top vertex's pairs. Its own slots are the sink's credit, and carry no time."""
 
     def __init__(
         self, installation: Installation, physics: Physics, outbox: deque[Message], top: Top
     ) -> None:
         super().__init__(installation, OUTLET, physics, outbox)
-        self._root, self._held = Edge(self, top.supply), top.held
+        self._root = Edge(self, top.producer)
         self.edges = (self._root,)
-        self._start_s = self._not_before_s = 0.0
-        self._given = 0
+        self._held = top.held
+        # When the tree started, and the time before which no slot is given, as after a pause.
+        self._start_s = 0.0
+        self._not_before_s = 0.0
+        self._slots_given = 0  # To the top vertex, since the start.
+        # The deliveries that have not gone up yet: each one's time, and its fidelity and QBERs.
         self._unsent: list[tuple[float, State]] = []
 
     def freed(self, message: Restart) -> None:
-        self.slots.extend([0.0] * int(message.notes[0]))
+        """Take a grant of credit, whose size is in its notes. The first grant starts the tree."""
+        credit = int(message.notes[0])
+        self.slots.extend([0.0] * credit)
         self._not_before_s = message.time_s
-        if not self._given:
+        if not self._slots_given:
             self._start_s = message.time_s
             for _ in range(self._root.slots):
-                self._give(0.0)
+                self._give_slot(0.0)
 
-    def _give(self, time_s: float) -> None:
-        due = due_s(self.installation, self._start_s, self._given)
-        self._root.restart(max(time_s, self._not_before_s, due))
-        self._given += 1
+    def _give_slot(self, time_s: float) -> None:
+        allowed_s = due_s(self.installation, self._start_s, self._slots_given)
+        self._root.restart(max(time_s, self._not_before_s, allowed_s))
+        self._slots_given += 1
 
     def fire(self, fire_s: float) -> None:
+        """Deliver the top vertex's oldest pair."""
         self.slots.popleft()
         pair = self._root.take(fire_s, newest=False)
         fidelity, x, y, z = self.physics.weights(self._root.state_at(pair, fire_s, held_end=0))
+        # X and Y errors flip the bit, and Y and Z errors flip the phase.
         self._unsent.append((fire_s, (fidelity, x + y, y + z)))
-        self._give(fire_s if self._held else 0.0)
+        self._give_slot(fire_s if self._held else 0.0)
 
     def rest(self, until_s: float) -> None:
-        """Deliveries go up in batches, because nothing waits for them before the tree is idle."""
+        """Send deliveries up in batches, since nothing waits for them until the tree is idle."""
         if self._root.until_s is not None or len(self._unsent) >= _CREDIT:
-            for time_s, figures in self._unsent:
-                self.emit(time_s, time_s, (time_s, time_s), 0, figures)
+            for time_s, quality in self._unsent:
+                self.emit(time_s, time_s, (time_s, time_s), 0, quality)
             self._unsent.clear()
         super().rest(until_s)
 
 
-class Sink(Vertex):
-    """Numbers the deliveries at the source, and sets the tree's horizon."""
+class Sink(Machine):
+    """Numbers the deliveries at the source. An engine or an agent drives the tree through it."""
 
     def __init__(
         self,
@@ -84,19 +109,28 @@ class Sink(Vertex):
         backlog: float,
     ) -> None:
         super().__init__(installation, SINK, physics, outbox)
+        # The host's deliveries, which all its trees share, and the most that may wait there.
+        self._deliveries = deliveries
+        self._backlog = backlog
+        # A small backlog gets small grants, so that the tree does not run far past a pause.
         self._credit = int(max(min(_CREDIT, backlog / 8), 1))
-        self._outlet = Edge(self, Supply(OUTLET, 0, len(installation.successes), 2 * self._credit))
+        links = len(installation.successes)
+        self._outlet = Edge(self, Producer(OUTLET, 0, links, slots=_GRANTS * self._credit))
         self.edges = (self._outlet,)
-        self._deliveries, self._backlog = deliveries, backlog
-        self._not_before_s = 0.0
+        self._not_before_s = 0.0  # The time that goes with the next grant.
         self._delivered = 0
         self.started = False
 
     def start(self, time_s: float) -> None:
+        """Start the tree at this model time."""
         self.started = True
-        self.horizon_s = self._not_before_s = time_s
-        for _ in range(2):
-            self._outlet.restart(time_s, (self._credit,))
+        self.horizon_s = time_s
+        self._not_before_s = time_s
+        for _ in range(_GRANTS):
+            self._grant()
+
+    def _grant(self) -> None:
+        self._outlet.restart(self._not_before_s, (self._credit,))
 
     @property
     def paused(self) -> bool:
@@ -119,14 +153,15 @@ class Sink(Vertex):
         self.step()
 
     def change_link(self, link: int, success: float) -> None:
-        """Give a link of a settled tree another success, from the horizon on."""
+        """Give a link of a settled tree another success probability, from the horizon on."""
         self._outlet.retune(self.horizon_s, link, success)
 
     def step(self) -> None:
-        while self.paused and len(self._deliveries) < self._backlog:
+        """Hand on the deliveries that the backlog has room for, and renew the spent grants."""
+        while self._outlet.pairs and len(self._deliveries) < self._backlog:
             pair = self._outlet.pairs.pop(0)
             self._delivered += 1
             self._deliveries.append(Delivered(pair.tree, self._delivered, pair.time_s, *pair.state))
             if self._delivered % self._credit == 0:
-                self._outlet.restart(self._not_before_s, (self._credit,))
+                self._grant()
         self._outlet.wake()

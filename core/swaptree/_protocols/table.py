@@ -1,4 +1,8 @@
-"""Every protocol, by its name. This is no plugin hook, which would freeze the messages."""
+"""Every protocol, by its name.
+
+This is a table and not a plugin hook, because a hook would make the machines' messages a public
+interface that could never change.
+"""
 
 from swaptree._model.tree import Tree
 from swaptree._protocols.asap.rules import Asap
@@ -17,4 +21,5 @@ PROTOCOLS: dict[str, Rules] = {
 
 
 def rules_of(tree: Tree) -> Rules:
+    """Return the rules of a tree's protocol."""
     return PROTOCOLS[tree.protocol]

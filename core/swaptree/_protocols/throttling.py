@@ -1,7 +1,8 @@
-"""Slowing a tree that only a sample can predict, so that it leaves attempts to others.
+"""Slows a tree that only a sample can predict, so that it leaves attempts to other trees.
 
-With cutoffs its rate is not in proportion to its attempts, and its fidelity may fall with them. So
-the share of its attempts that it keeps is found by bisection, on a ladder of short samples.
+With cutoffs, a tree's rate is not in proportion to its attempts, and its fidelity may fall with
+them. So the share of its attempts that it keeps is found by bisection. The shares are the rungs of
+a fixed ladder, so that several searches on one tree find their samples in the cache.
 """
 
 import bisect
@@ -16,44 +17,55 @@ from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import Rules
 
-_STEPS, _HALVINGS = 32, 6  # The rungs for each halving of the attempts, and how far down they go.
-_PAIRS = 1500
+# Rungs are 2% apart, which is about the error of a short sample. They go down to 1/64.
+_RUNGS_PER_HALVING = 32
+_HALVINGS = 6
+_SHORT_PAIRS = 1500
 
 
 @functools.cache
 def _short_sample(rules: Rules) -> Callable[[Installation], Tree]:
-    return lambda installation: rules.sampled(installation, _PAIRS, 0)
+    """Return a function that takes a short sample. It is always the same one, for the cache."""
+    return lambda installation: rules.sampled(installation, _SHORT_PAIRS, 0)
 
 
 def _slowest(
-    rules: Rules, network: ResidualNetwork, tree: Tree, good: Callable[[Tree], bool]
+    rules: Rules, network: ResidualNetwork, tree: Tree, is_good: Callable[[Tree], bool]
 ) -> Tree:
-    """The slowest form that is `good` and allowed on a plan's own sample, or else `tree`."""
+    """Return the slowest form of the tree that is good and allowed, or else the tree as it is."""
 
-    def installation(rung: int) -> Installation:
-        rates_hz = tuple(hz * 2 ** (-rung / _STEPS) for hz in tree.attempt_rates_hz)
+    def at_rung(rung: int) -> Installation:
+        share = 2 ** (-rung / _RUNGS_PER_HALVING)
+        rates_hz = tuple(rate_hz * share for rate_hz in tree.attempt_rates_hz)
         return installation_of(network, replace(tree, attempt_rates_hz=rates_hz))
 
-    def too_slow(rung: int) -> bool:
-        sample = sampling.remembered(_short_sample(rules), installation(rung))
-        return not (good(sample) and network.allows(sample))
+    def is_too_slow(rung: int) -> bool:
+        sample = sampling.remembered(_short_sample(rules), at_rung(rung))
+        return not (is_good(sample) and network.allows(sample))
 
-    rung, step = bisect.bisect(range(1, _STEPS * _HALVINGS + 1), False, key=too_slow), 1
+    rungs = range(1, _RUNGS_PER_HALVING * _HALVINGS + 1)
+    rung = bisect.bisect(rungs, False, key=is_too_slow)  # This is the last that is not too slow.
+    # The plan's own, longer sample has to agree. If it does not, climb back in growing steps.
+    step = 1
     while rung > 0:
-        if good(slower := rules.assessed(installation(rung))) and network.allows(slower):
+        slower = rules.assessed(at_rung(rung))
+        if is_good(slower) and network.allows(slower):
             return slower
-        rung, step = rung - step, 2 * step
+        rung -= step
+        step *= 2
     return tree
 
 
 def retimed(rules: Rules, network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
-    """It gives at least `rate_hz`, and a few percent more."""
-    return _slowest(rules, network, tree, lambda other: other.rate_hz >= rate_hz)
+    """Return the tree slowed so that it gives `rate_hz`, and a few percent more."""
+    return _slowest(rules, network, tree, lambda slower: slower.rate_hz >= rate_hz)
 
 
 def slowest_rate_hz(
     rules: Rules, network: ResidualNetwork, tree: Tree, min_fidelity: float | None
 ) -> float:
-    if tree.fidelity < (least := min_fidelity or 0):
+    """Return the least rate at which the tree keeps a fidelity, or infinity if it never does."""
+    least = min_fidelity or 0
+    if tree.fidelity < least:
         return math.inf
-    return _slowest(rules, network, tree, lambda other: other.fidelity >= least).rate_hz
+    return _slowest(rules, network, tree, lambda slower: slower.fidelity >= least).rate_hz

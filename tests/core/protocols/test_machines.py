@@ -193,12 +193,12 @@ def test_no_node_holds_more_qubits_than_its_tree_takes(protocol, data):
             change = (message.made_s + 1e-12, 1)
         elif isinstance(message, Restart):
             given_back[message.vertex] += 1
-            if given_back[message.vertex] <= stage.supply.slots:
+            if given_back[message.vertex] <= stage.producer.slots:
                 continue  # The slots that it starts with.
             change = (message.time_s, -1)
         else:
             continue
-        for position in (stage.supply.first, stage.supply.last):
+        for position in (stage.producer.first, stage.producer.last):
             changes[position].append(change)
     for position, most in enumerate(rules_of(installation.tree).memories(installation.tree)):
         assert max(np.cumsum([step for _, step in sorted(changes[position])])) <= most
@@ -217,7 +217,7 @@ def test_nothing_is_known_before_light_could_bring_it(protocol, data):
     pairs = [m for m in traced(installation, 0.2)[1] if isinstance(m, Pair) and m.vertex >= 0]
     for pair in pairs:
         stage = stages(installation.tree)[pair.vertex]
-        first_km, last_km = places_km[stage.supply.first], places_km[stage.supply.last]
+        first_km, last_km = places_km[stage.producer.first], places_km[stage.producer.last]
         here_km = places_km[stage.position] if stage.kind == SWAP else first_km
         assert pair.time_s - pair.made_s > max(here_km - first_km, last_km - here_km) / 2e5 - 1e-12
     assert pairs

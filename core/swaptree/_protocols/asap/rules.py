@@ -1,4 +1,4 @@
-"""The asap protocol's answers."""
+"""The rules of the asap protocol."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from swaptree._model.tree import Tree, bare
 from swaptree._protocols import sampling
 from swaptree._protocols.asap.machine import Segment
 from swaptree._protocols.conversion import Converted
-from swaptree._protocols.edges import Supply, Vertex
+from swaptree._protocols.edges import Machine, Producer
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Message
 from swaptree._protocols.residual import ResidualNetwork
@@ -24,32 +24,39 @@ if TYPE_CHECKING:
 
 
 def _survival(installation: Installation) -> float:
+    """Return the probability that all the swaps of a try succeed."""
     return installation.hardware.swap_success ** (len(installation.successes) - 1)
 
 
 class Asap(Converted):
+    """The protocol in which each node swaps as soon as both its links have a pair."""
+
     takes = ("max_rate_hz",)
     since_version = 2
 
     def estimate(self, installation: Installation) -> tuple[float, float]:
-        """No try is faster than the slowest link. It is judged by what it delivers, not by age."""
+        """Return an upper bound on the rate, since no try is faster than its slowest link.
+
+        The age is 0, because the chain is judged by what it delivers within the age limit.
+        """
         rate_hz = min(installation.link_rates_hz) * _survival(installation)
-        return rate_hz if rate_hz > 1 / NEVER_S else 0.0, 0.0
+        if rate_hz <= 1 / NEVER_S:
+            return 0.0, 0.0
+        return rate_hz, 0.0
 
     def sampled(self, installation: Installation, pairs: int, seed: int) -> Tree:
-        """A try's state does not depend on its swaps' luck, so every try adds to the sample."""
+        """Sample every try, failed or not, since its state does not depend on its swaps' luck."""
         from swaptree._protocols.asap.kernel import CompiledChain
 
-        if not self.estimate(installation)[0]:
-            return installation.predicted(0.0, 0.0, (0, 0))
-        free = replace(installation, tree=replace(installation.tree, max_rate_hz=None))
-        running = CompiledChain(sampling.unnamed(free, seed), 0.0, every_try=True)
+        most_hz, _ = self.estimate(installation)
+        if not most_hz:
+            return installation.barren()
+        # Here a row is a try and not a pair, so `max_rate_hz` applies only afterwards.
+        unheld = replace(installation, tree=replace(installation.tree, max_rate_hz=None))
+        running = CompiledChain(sampling.unnamed(unheld, seed), 0.0, every_try=True)
+        most_tries_hz = min(installation.link_rates_hz)
         return sampling.sampled(
-            installation.tree,
-            running,
-            min(installation.link_rates_hz),
-            pairs,
-            _survival(installation),
+            installation.tree, running, most_tries_hz, pairs, share=_survival(installation)
         )
 
     def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
@@ -60,11 +67,11 @@ class Asap(Converted):
         return chain_layout(installation)
 
     def top(self, installation: Installation) -> Top:
-        return Top(Supply(0, 0, len(installation.successes), 1, lockstep=True), held=False)
+        return Top(Producer(0, 0, len(installation.successes), 1, lockstep=True), held=False)
 
-    def vertex(
+    def machine(
         self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
-    ) -> Vertex:
+    ) -> Machine:
         return Segment(installation, index, physics, outbox)
 
     def compiled(self) -> type[Compiled]:

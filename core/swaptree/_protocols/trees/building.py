@@ -1,4 +1,4 @@
-"""Making waiting trees at a given speed, with their predictions."""
+"""Makes plain waiting trees at a given speed, with the predictions of the formulas."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ from swaptree._errors import InputError
 from swaptree._model.tree import Tree, bare
 from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.residual import ResidualNetwork
-from swaptree._protocols.rules import NEVER_S
+from swaptree._protocols.rules import NEVER_S, least_allowed_hz
 from swaptree._protocols.sharing import (
     halves_hz,
     lane_rate_hz,
@@ -17,9 +17,12 @@ from swaptree._protocols.sharing import (
 )
 from swaptree._protocols.trees import fidelity, formulas
 
+_MOST_SECANT_STEPS = 20  # The age is piecewise linear, so a few steps reach the limit exactly.
+_RATE_PRECISION = 1.001  # The slowest rate for a fidelity is found to within this factor.
+
 
 def estimate(installation: Installation) -> tuple[float, float]:
-    """The paper's rate and age of a waiting tree."""
+    """Return a waiting tree's rate and its largest expected age, by the paper's formulas."""
     levels = formulas.Levels(installation)
     latency_s = levels.root_latency_s(installation.link_rates_hz)
     if latency_s > NEVER_S:
@@ -28,79 +31,113 @@ def estimate(installation: Installation) -> tuple[float, float]:
 
 
 def assessed(installation: Installation) -> Tree:
-    """A waiting tree with its rate, age and fidelity filled in."""
+    """Return a waiting tree with its rate, age and fidelity filled in."""
     rate_hz, age_s = estimate(installation)
-    return installation.predicted(
-        rate_hz, age_s, fidelity.waiting_moments(installation)[1] if rate_hz else (0, 0)
-    )
+    if not rate_hz:
+        return installation.predicted(rate_hz, age_s, (0, 0))
+    _, kept = fidelity.waiting_moments(installation)
+    return installation.predicted(rate_hz, age_s, kept)
 
 
 def waiting_tree(
     network: ResidualNetwork, route: Tree, rate_hz: float | None, halves: bool = False
 ) -> Tree:
-    """`route`, which has no attempts yet, at a rate. See `Network.tree`."""
-    installation, path = installation_of(network, route), route.path
-    levels, successes = formulas.Levels(installation), installation.successes
-    if rate_hz is not None:
-        latency_s = 1 / rate_hz if rate_hz > 0 else math.inf
+    """Give `route`, which has no attempts yet, just enough for a rate. See `Network.tree`."""
+    installation = installation_of(network, route)
+    levels = formulas.Levels(installation)
+    successes = installation.successes
+    if rate_hz is None:
+        latency_s = _least_latency_s(network, installation, levels, halves)
+    elif rate_hz > 0:
+        latency_s = 1 / rate_hz
     else:
-        most_hz = list(map(lane_rate_hz, installation.busy_s))
-        if halves:
-            most_hz = list(map(min, most_hz, halves_hz(network, path)))
-        latency_s = levels.root_latency_s(
-            [p * hz for p, hz in zip(successes, most_hz, strict=True)]
-        )
-        if not halves:
-            has = left_hz(network, path), network.loads_on(path)
-            latency_s = max(latency_s, formulas.least_root_latency(levels, successes, *has))
-    needs_s = [(latency_s - offset) / scale for scale, offset in levels.links]
+        latency_s = math.inf
+
+    link_latencies_s = [(latency_s - offset) / scale for scale, offset in levels.links]
     if not latency_s <= NEVER_S or min(successes) <= 0:
-        attempts = (0.0,) * len(successes)
-    elif min(needs_s) <= 0:
+        attempts_hz = (0.0,) * len(successes)
+    elif min(link_latencies_s) <= 0:
         raise InputError(f"the swap delays alone keep this tree under {rate_hz} pairs a second")
     else:
-        attempts = tuple(1 / (p * need_s) for p, need_s in zip(successes, needs_s, strict=True))
-    return assessed(installation_of(network, replace(route, attempt_rates_hz=attempts)))
+        attempts_hz = tuple(1 / (p * s) for p, s in zip(successes, link_latencies_s, strict=True))
+    return assessed(installation_of(network, replace(route, attempt_rates_hz=attempts_hz)))
+
+
+def _least_latency_s(
+    network: ResidualNetwork, installation: Installation, levels: formulas.Levels, halves: bool
+) -> float:
+    """Return the least root latency that one lane on each link and the nodes' attempts allow."""
+    path = installation.tree.path
+    successes = installation.successes
+    most_hz = list(map(lane_rate_hz, installation.busy_s))
+    if halves:
+        most_hz = list(map(min, most_hz, halves_hz(network, path)))
+    latency_s = levels.root_latency_s([p * hz for p, hz in zip(successes, most_hz, strict=True)])
+    if halves:
+        return latency_s
+    by_nodes_s = formulas.least_root_latency(
+        levels, successes, left_hz(network, path), network.loads_on(path)
+    )
+    return max(latency_s, by_nodes_s)
 
 
 def retimed(network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
+    """Return a waiting tree of the same path and shape, at another rate."""
     return waiting_tree(network, bare(tree, tree.leaf_depths), rate_hz)
 
 
 def unthrottled(network: ResidualNetwork, tree: Tree) -> Tree:
-    """`tree` with the attempts that it leaves unused at its nodes shared between its links."""
-    attempts = within_lanes(network, tree.path, with_spare_hz(network, tree))
-    return assessed(installation_of(network, replace(tree, attempt_rates_hz=attempts)))
+    """Return the tree with the attempts that are spare at its nodes shared between its links."""
+    attempts_hz = within_lanes(network, tree.path, with_spare_hz(network, tree))
+    return assessed(installation_of(network, replace(tree, attempt_rates_hz=attempts_hz)))
 
 
 def slowest_rate(network: ResidualNetwork, tree: Tree, min_fidelity: float | None) -> float:
     """See `Network.slowest_rate_hz`."""
-    limits, hardware = network.limits, network.hardware
     levels = formulas.Levels(installation_of(network, tree))
-    low_hz = max(limits.min_rate_hz, 1 / NEVER_S) * (1 + 1e-9)
-    # Each qubit's age is linear in the root latency, so their largest is convex, and secant
-    # steps from above close in on the limit without passing it.
+    # Even with links that take no time, the delays of the swaps leave this latency.
     quickest_s = max(offset for _, offset in levels.links) * (1 + 1e-9) + 1e-15
-    if levels.age_s(quickest_s) > limits.max_age_s:
+    if levels.age_s(quickest_s) > network.limits.max_age_s:
         return math.inf
-    scale, offset = formulas.level(hardware, 1)
-    lit = hardware.light_speed_km_s is not None
-    latency_s = min(2 * limits.max_age_s * scale + max(offset, quickest_s * lit), 1 / low_hz)
-    for _ in range(20):
-        age_s = levels.age_s(latency_s)
-        if age_s <= limits.max_age_s:
-            break
-        slope = (levels.age_s(2 * latency_s) - age_s) / latency_s
-        latency_s -= (age_s - limits.max_age_s * (1 - 1e-7)) / slope
-    latency_s = max(latency_s, quickest_s)
-    if min_fidelity is None or retimed(network, tree, 1 / latency_s).fidelity >= min_fidelity:
-        return 1 / latency_s
-    if retimed(network, tree, 1 / quickest_s).fidelity < min_fidelity:
+    slowest_s = _longest_latency_s(network, levels, quickest_s)
+    if min_fidelity is None:
+        return 1 / slowest_s
+
+    def keeps_fidelity(latency_s: float) -> bool:
+        return retimed(network, tree, 1 / latency_s).fidelity >= min_fidelity
+
+    if keeps_fidelity(slowest_s):
+        return 1 / slowest_s
+    if not keeps_fidelity(quickest_s):
         return math.inf
-    while latency_s > quickest_s * 1.001:
-        middle_s = math.sqrt(latency_s * quickest_s)
-        if retimed(network, tree, 1 / middle_s).fidelity >= min_fidelity:
+    while slowest_s > quickest_s * _RATE_PRECISION:
+        middle_s = math.sqrt(slowest_s * quickest_s)
+        if keeps_fidelity(middle_s):
             quickest_s = middle_s
         else:
-            latency_s = middle_s
+            slowest_s = middle_s
     return 1 / quickest_s
+
+
+def _longest_latency_s(
+    network: ResidualNetwork, levels: formulas.Levels, quickest_s: float
+) -> float:
+    """Return the longest root latency that keeps the limits on age and on rate.
+
+    Each qubit's age is linear in the root latency, so the largest of them is convex. Secant steps
+    from above therefore close in on the age limit, and never pass it.
+    """
+    max_age_s = network.limits.max_age_s
+    # At this latency the wait just below the root is alone as long as the limit, so it is above.
+    scale, offset_s = formulas.level(network.hardware, 1)
+    if network.hardware.light_speed_km_s is not None:
+        offset_s = max(offset_s, quickest_s)
+    latency_s = min(2 * max_age_s * scale + offset_s, 1 / least_allowed_hz(network))
+    for _ in range(_MOST_SECANT_STEPS):
+        age_s = levels.age_s(latency_s)
+        if age_s <= max_age_s:
+            break
+        slope = (levels.age_s(2 * latency_s) - age_s) / latency_s
+        # It aims a hair inside the limit, so that rounding cannot leave it outside.
+        latency_s -= (age_s - max_age_s * (1 - 1e-7)) / slope
+    return max(latency_s, quickest_s)

@@ -1,4 +1,10 @@
-"""The predicted fidelity of a waiting tree."""
+"""Predicts the fidelity of a plain waiting tree, with no simulation.
+
+Memories take their toll while the earlier of two sibling pairs waits for the later. That wait
+follows from the distributions of the two latencies. Each latency is approximated by a constant plus
+an exponential time, with the right mean and variance. For two such times the wait, and the decay in
+it, have closed forms. So one pass from the links up to the root gives the result.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,78 +14,114 @@ from swaptree._model.tree import vertices
 from swaptree._protocols.installation import Installation
 
 
-class _Supply(NamedTuple):
-    """A vertex's latency as a constant plus an exponential, and the state of its pairs."""
+class _Arrival(NamedTuple):
+    """When a vertex's pair arrives, and in what condition.
+
+    Attributes:
+        shift_s: The constant part of its latency.
+        scale_s: The mean of the exponential part.
+        age_s: The mean age of its older qubit on arrival.
+        decay_hz: The rates at which it then loses ZZ and XX.
+    """
 
     shift_s: float
     scale_s: float
     age_s: float
-    rates_hz: list[float]
+    decay_hz: list[float]
+
+
+class _Meeting(NamedTuple):
+    """The moment at which both children of a swap have their pairs.
+
+    Attributes:
+        mean_s: Its mean time.
+        deviation_s: Its standard deviation.
+        age_s: The mean age then of the older of the two outer qubits.
+        kept: The share of ZZ and of XX that the wait has left.
+    """
+
+    mean_s: float
+    deviation_s: float
+    age_s: float
+    kept: list[float]
 
 
 def waiting_moments(installation: Installation) -> tuple[float, list[float]]:
-    """The root's mean latency, and the share of ZZ and XX that is kept.
-
-    Both come from the mean and variance of each vertex's latency.
-    """
-    shape, hardware = vertices(installation.tree.leaf_depths), installation.hardware
+    """Return the root's mean latency, and the shares of ZZ and XX that the memories leave."""
+    shape = vertices(installation.tree.leaf_depths)
     kept = [1.0, 1.0]
-    supply: dict[int, _Supply] = {}
-    for index in reversed(range(len(shape))):
+    arrivals: dict[int, _Arrival] = {}
+    for index in reversed(range(len(shape))):  # Children come before their parent.
         vertex = shape[index]
-        rates_hz = pair_rates(installation.noises[vertex.first], installation.noises[vertex.last])
-        if vertex.left < 0:
+        if vertex.is_link:
+            # The number of attempts is geometric.
             p = installation.successes[vertex.first]
-            mean_s = 1 / (p * installation.tree.attempt_rates_hz[vertex.first])
-            spread_s, age_s, shrunk = mean_s * math.sqrt(1 - p), 0.0, [1.0, 1.0]
-            mean_s, delay_s = (
-                mean_s + installation.handshakes_s[vertex.first],
-                installation.trips_s[vertex.first],
-            )
+            attempting_s = 1 / (p * installation.tree.attempt_rates_hz[vertex.first])
+            deviation_s = attempting_s * math.sqrt(1 - p)
+            mean_s = attempting_s + installation.handshakes_s[vertex.first]
+            delay_s = installation.trips_s[vertex.first]
+            age_s = delay_s
+            kept_waiting = [1.0, 1.0]
         else:
-            children = sorted((supply[vertex.left], supply[vertex.right]))
-            both_s, deviation_s, age_s, shrunk = _meet(
-                children[0], children[1], installation.max_age_s
-            )
-            p, delay_s = hardware.swap_success, installation.swap_delay_s(*vertex[:3])
-            mean_s = (both_s + delay_s) / p
-            spread_s = math.hypot(deviation_s / math.sqrt(p), mean_s * math.sqrt(1 - p))
-        age_s += delay_s
+            # The number of tries is geometric, and each takes a meeting and the swap's delay.
+            early, late = sorted((arrivals[vertex.left], arrivals[vertex.right]))
+            meeting = _meet(early, late, installation.max_age_s)
+            p = installation.hardware.swap_success
+            delay_s = installation.delay_of(vertex)
+            mean_s = (meeting.mean_s + delay_s) / p
+            deviation_s = math.hypot(meeting.deviation_s / math.sqrt(p), mean_s * math.sqrt(1 - p))
+            age_s = meeting.age_s + delay_s
+            kept_waiting = meeting.kept
+
+        decay_hz = pair_rates(installation.noises[vertex.first], installation.noises[vertex.last])
         for axis in (0, 1):
-            kept[axis] *= shrunk[axis] * math.exp(-rates_hz[axis] * delay_s)
-        spread_s = min(max(spread_s, mean_s * 1e-9), mean_s)
-        supply[index] = _Supply(mean_s - spread_s, spread_s, age_s, rates_hz)
+            kept[axis] *= kept_waiting[axis] * math.exp(-decay_hz[axis] * delay_s)
+        scale_s = min(max(deviation_s, mean_s * 1e-9), mean_s)
+        arrivals[index] = _Arrival(mean_s - scale_s, scale_s, age_s, decay_hz)
     return mean_s, kept
 
 
-def _meet(
-    early: _Supply, late: _Supply, max_age_s: float
-) -> tuple[float, float, float, list[float]]:
-    """When both pairs are there (mean, deviation), their age then, and what the wait leaves."""
+def _meet(early: _Arrival, late: _Arrival, max_age_s: float) -> _Meeting:
+    """Work out how two siblings meet. `early` is the one with the shorter constant part.
+
+    When the longer constant part ends, either the early pair has come already, or neither has and
+    the two race. In each case one pair then waits for an exponential time.
+    """
     gap_s = late.shift_s - early.shift_s
-    race = math.exp(-gap_s / early.scale_s)  # Neither has come when the later shift ends.
-    lead_s = gap_s / (1 - race) - early.scale_s if race < 1 - 1e-6 else 0.0
-    first = late.scale_s / (early.scale_s + late.scale_s)
-    race_s = early.scale_s * first
-    cases = (  # chance, who waits, for whom, for how long already, length of the race
+    race = math.exp(-gap_s / early.scale_s)  # The probability that neither has come.
+    lead_s = 0.0  # How long the early pair has waited by then, if it has come.
+    if race < 1 - 1e-6:
+        lead_s = gap_s / (1 - race) - early.scale_s
+    early_wins = late.scale_s / (early.scale_s + late.scale_s)
+    race_s = early.scale_s * early_wins
+    cases = (
+        # The probability, who waits, for whom, for how long already, and the length of the race.
         (1 - race, early, late, lead_s, 0.0),
-        (race * first, early, late, 0.0, race_s),
-        (race * (1 - first), late, early, 0.0, race_s),
+        (race * early_wins, early, late, 0.0, race_s),
+        (race * (1 - early_wins), late, early, 0.0, race_s),
     )
-    mean_s = square = age_s = 0.0
-    shrunk = [0.0, 0.0]
+
+    mean_s = 0.0
+    mean_square = 0.0
+    age_s = 0.0
+    kept = [0.0, 0.0]
     for chance, waiter, awaited, waited_s, raced_s in cases:
         scale_s = awaited.scale_s
         mean_s += chance * (raced_s + scale_s)
-        square += chance * 2 * (raced_s * raced_s + raced_s * scale_s + scale_s * scale_s)
-        # The cutoff replaces a pair that waits longer than this.
+        mean_square += chance * 2 * (raced_s * raced_s + raced_s * scale_s + scale_s * scale_s)
+
+        # A pair that reaches the age limit is replaced, so only waits within `room_s` count. The
+        # floor and the halves keep this rough correction sensible for a tree near that limit.
         room_s = max(max_age_s - waiter.age_s, max_age_s / 4)
         waited_s = min(waited_s, room_s / 2)
         room_s -= waited_s
         in_time = -math.expm1(-room_s / scale_s)
-        rest_s = min(scale_s - room_s * (1 - in_time) / in_time, room_s / 2)
-        age_s += chance * max(waiter.age_s / 2 + waited_s + rest_s, awaited.age_s / 2)
-        for axis, rate_hz in enumerate(waiter.rates_hz):
-            left = -math.expm1(-room_s / scale_s - room_s * rate_hz) / (1 + rate_hz * scale_s)
-            shrunk[axis] += chance * math.exp(-rate_hz * waited_s) * left / in_time
-    return late.shift_s + mean_s, math.sqrt(max(square - mean_s * mean_s, 0.0)), age_s, shrunk
+        further_wait_s = min(scale_s - room_s * (1 - in_time) / in_time, room_s / 2)
+        # Only one qubit of each pair lives on, and it is the older one half of the time.
+        age_s += chance * max(waiter.age_s / 2 + waited_s + further_wait_s, awaited.age_s / 2)
+        for axis, decay_hz in enumerate(waiter.decay_hz):
+            # This is the integral of exp(-decay * t) over the exponential wait, up to `room_s`.
+            left = -math.expm1(-room_s / scale_s - room_s * decay_hz) / (1 + decay_hz * scale_s)
+            kept[axis] += chance * math.exp(-decay_hz * waited_s) * left / in_time
+    deviation_s = math.sqrt(max(mean_square - mean_s * mean_s, 0.0))
+    return _Meeting(late.shift_s + mean_s, deviation_s, age_s, kept)

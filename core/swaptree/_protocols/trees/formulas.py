@@ -1,4 +1,14 @@
-"""The rate and age of waiting trees."""
+"""The paper's formulas for the rate and the age of a waiting tree.
+
+A vertex's *latency* is the mean time that it takes to make a pair. A swap waits for the later of
+its two children, which for two equal exponential times takes 1.5 times as long as one. It then
+waits for its outcome, and starts both children again if it has failed. So
+
+    parent latency = (1.5 * child latency + delay) / swap_success
+
+In a throttled tree two siblings have the same latency. The root's latency is therefore linear in
+that of any vertex, and the scale and offset of that line are the vertex's *level*.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,95 +17,109 @@ from swaptree._model.records import Hardware
 from swaptree._model.tree import Loads, vertices
 from swaptree._protocols.installation import Installation
 
+_LATER_OF_TWO = 1.5
+
 
 def level(hardware: Hardware, depth: int) -> tuple[float, float]:
-    """(scale, offset) such that root latency = scale * latency at `depth` + offset.
-
-    A parent takes (1.5 * child + delay) / swap_success: the later of two exponential waits
-    takes 1.5 times their mean, and a failed swap starts both again.
-    """
-    scale, offset = 1.0, 0.0
+    """Return the scale and the offset of the vertices at a depth, without propagation delay."""
+    scale = 1.0
+    offset_s = 0.0
     for _ in range(depth):
-        offset += scale * hardware.delay_s / hardware.swap_success
-        scale *= 1.5 / hardware.swap_success
-    return scale, offset
+        offset_s += scale * hardware.delay_s / hardware.swap_success
+        scale *= _LATER_OF_TWO / hardware.swap_success
+    return scale, offset_s
 
 
 class Levels:
-    """`level` for each vertex of one tree in pre-order, with the delays of its own distances."""
+    """The level of each vertex of one tree, with the delays of that tree's own distances.
+
+    Attributes:
+        links: For each link, the scale and the offset that give the root's latency from the mean
+            time that the link spends attempting.
+    """
 
     def __init__(self, installation: Installation) -> None:
-        self._leaf_depths, success = (
-            installation.tree.leaf_depths,
-            installation.hardware.swap_success,
-        )
+        self._leaf_depths = installation.tree.leaf_depths
+        success = installation.hardware.swap_success
         shape = vertices(self._leaf_depths)
-        self._vertices = [(1.0, 0.0)] * len(shape)
-        self.links: list[tuple[float, float]] = []  # For the time that a link spends attempting.
+        self._vertices = [(1.0, 0.0)] * len(shape)  # Each vertex's scale and offset, in pre-order.
+        self.links: list[tuple[float, float]] = []
         for index, vertex in enumerate(shape):
-            scale, offset = self._vertices[index]
-            if vertex.left >= 0:
-                offset += scale * installation.swap_delay_s(*vertex[:3]) / success
-                below = (scale * (1.5 / success), offset)
-                self._vertices[vertex.left] = self._vertices[vertex.right] = below
-            else:  # A handshake is no random wait, so the later of two takes no longer.
-                shaking_s = installation.handshakes_s[vertex.first] * (
-                    scale / 1.5 if index else 1.0
-                )
-                self.links.append((scale, offset + shaking_s))
+            scale, offset_s = self._vertices[index]
+            if vertex.is_link:
+                # A handshake is no random wait, so the later of two takes no longer than one.
+                handshake_scale = scale / _LATER_OF_TWO if index else 1.0
+                offset_s += installation.handshakes_s[vertex.first] * handshake_scale
+                self.links.append((scale, offset_s))
+            else:
+                offset_s += scale * installation.delay_of(vertex) / success
+                below = (scale * (_LATER_OF_TWO / success), offset_s)
+                self._vertices[vertex.left] = below
+                self._vertices[vertex.right] = below
 
     def latencies_s(self, root_latency_s: float) -> list[float]:
-        """The latency of each vertex in a throttled tree."""
-        return [(root_latency_s - offset) / scale for scale, offset in self._vertices]
+        """Return the latency of each vertex in a throttled tree."""
+        return [(root_latency_s - offset_s) / scale for scale, offset_s in self._vertices]
 
     def root_latency_s(self, link_rates_hz: Sequence[float]) -> float:
-        """The least root latency that links making pairs at these rates can keep up with."""
-        return max(
-            scale / rate_hz + offset if rate_hz > 0 else math.inf
-            for (scale, offset), rate_hz in zip(self.links, link_rates_hz, strict=True)
-        )
+        """Return the least root latency that links with these pairs a second can keep up with."""
+        if not min(link_rates_hz) > 0:
+            return math.inf
+        links = zip(self.links, link_rates_hz, strict=True)
+        return max(scale / rate_hz + offset_s for (scale, offset_s), rate_hz in links)
 
     def age_s(self, root_latency_s: float) -> float:
-        """The largest expected age. Half the time a pair is the early one, and waits a latency."""
-        return oldest_age(self._leaf_depths, [s / 2 for s in self.latencies_s(root_latency_s)])
+        """Return the largest expected age of a qubit.
+
+        Half of the time a pair is the earlier of two, and then it waits for one mean latency.
+        """
+        waits_s = [latency_s / 2 for latency_s in self.latencies_s(root_latency_s)]
+        return oldest_age(self._leaf_depths, waits_s)
 
 
 def least_root_latency(
     levels: Levels, successes: Sequence[float], capacities_hz: Sequence[float], loads: Loads
 ) -> float:
-    """The least root latency when each node splits its attempts as its two links need."""
+    """Return the least root latency if each node splits its attempts as its two links need."""
     if min(successes) <= 0 or min(capacities_hz) <= 0:
         return math.inf
-    # At root latency T a link takes need / (T - offset) of a node's attempts.
-    sides = [(0.0, 0.0)]
-    for (scale, offset), success, ends in zip(levels.links, successes, loads, strict=True):
-        sides += [(offset, scale / success * load) for load in ends]
-    sides.append((0.0, 0.0))
+    # At the root latency T, a link takes need / (T - offset) attempts a second at each of its ends.
+    # These are the offset and the need of each link end, padded so that every node has two.
+    link_ends = [(0.0, 0.0)]
+    for (scale, offset_s), success, end_loads in zip(levels.links, successes, loads, strict=True):
+        link_ends += [(offset_s, scale / success * load) for load in end_loads]
+    link_ends.append((0.0, 0.0))
+
     latency_s = 0.0
-    for index, capacity_hz in enumerate(capacities_hz):
-        (early, first), (late, second) = sorted(sides[2 * index : 2 * index + 2])
-        a, b, gap = first / capacity_hz, second / capacity_hz, late - early
-        # The larger root of a / u + b / (u - gap) = 1, where u = T - early.
-        spread = math.hypot(a + b - gap, 2 * math.sqrt(b * gap))
-        latency_s = max(latency_s, early + (a + b + gap + spread) / 2)
-    return latency_s if latency_s >= 0 else math.inf
+    for place, capacity_hz in enumerate(capacities_hz):
+        (early_s, early_need), (late_s, late_need) = sorted(link_ends[2 * place : 2 * place + 2])
+        # The node is just full at the larger root of a / u + b / (u - gap) = 1, with u = T - early.
+        a = early_need / capacity_hz
+        b = late_need / capacity_hz
+        gap_s = late_s - early_s
+        discriminant_root = math.hypot(a + b - gap_s, 2 * math.sqrt(b * gap_s))
+        latency_s = max(latency_s, early_s + (a + b + gap_s + discriminant_root) / 2)
+    return latency_s
 
 
 def least_age_s(installation: Installation) -> float:
-    """How long an end's qubit waits for the outcomes of the swaps above it."""
-    swaps = [vertex[:3] for vertex in vertices(installation.tree.leaf_depths) if vertex.left >= 0]
-    first_s = sum(installation.swap_delay_s(*swap) for swap in swaps if swap[0] == 0)
-    return max(
-        first_s,
-        sum(installation.swap_delay_s(*s) for s in swaps if s[2] == len(installation.successes)),
-    )
+    """Return how long an end's qubit waits for the outcomes of the swaps above it."""
+    swaps = [vertex for vertex in vertices(installation.tree.leaf_depths) if not vertex.is_link]
+    destination = len(installation.successes)
+    at_source_s = sum(installation.delay_of(swap) for swap in swaps if swap.first == 0)
+    at_destination_s = sum(installation.delay_of(s) for s in swaps if s.last == destination)
+    return max(at_source_s, at_destination_s)
 
 
 def oldest_age(leaf_depths: tuple[int, ...], waits_s: Sequence[float]) -> float:
-    """The largest total wait of a qubit, given the wait at each vertex in pre-order."""
-    as_first = [0.0] * (len(leaf_depths) + 1)
-    as_last = [0.0] * (len(leaf_depths) + 1)
+    """Return the largest total wait of a qubit, given the wait at each vertex in pre-order.
+
+    A node has one qubit towards the destination and one towards the source. Each waits at every
+    vertex below the root whose pair starts, or ends, at that node.
+    """
+    as_first_s = [0.0] * (len(leaf_depths) + 1)
+    as_last_s = [0.0] * (len(leaf_depths) + 1)
     for vertex, wait_s in zip(vertices(leaf_depths)[1:], waits_s[1:], strict=True):
-        as_first[vertex.first] += wait_s
-        as_last[vertex.last] += wait_s
-    return max(*as_first, *as_last)
+        as_first_s[vertex.first] += wait_s
+        as_last_s[vertex.last] += wait_s
+    return max(*as_first_s, *as_last_s)

@@ -35,35 +35,40 @@ from swaptree._protocols.trees import stages
 
 
 class _Inner(Consumer):
+    """What a swap and a purification round have in common."""
+
     def __init__(
         self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
     ) -> None:
         super().__init__(installation, index, physics, outbox)
-        table = stages.stages(installation.tree)
-        self.stage = stage = table[index]
-        self.lockstep, self.newest = stage.supply.lockstep, installation.tree.order == "newest"
-        self.edges = tuple(Edge(self, table[child].supply) for child in stage.children)
-        self.delay_s, self.noise = (
-            stages.delay_s(installation, stage),
-            stages.depolarizing(installation, stage),
-        )
-        self.fired_s = -math.inf
-        self._in_order, self._started = stages.in_order(installation), False
+        all_stages = stages.stages(installation.tree)
+        self.stage = all_stages[index]
+        self.lockstep = self.stage.producer.lockstep
+        self.edges = tuple(Edge(self, all_stages[child].producer) for child in self.stage.children)
+        self.newest = installation.tree.order == "newest"  # Whether it takes the newest pairs.
+        self.delay_s = stages.delay_s(installation, self.stage)
+        self.depolarizing = stages.depolarizing(installation, self.stage)
+        self.fired_s = -math.inf  # The time of its last firing.
+        self._in_order = stages.in_order(installation)
+        self._has_started = False
 
     def freed(self, message: Restart) -> None:
+        """Take a slot back. The first starts the children, and in a waiting tree each one does."""
         self.slots.append(message.time_s)
-        if self.lockstep or not self._started:
-            self._started = True
+        if self.lockstep or not self._has_started:
+            self._has_started = True
             for edge in self.edges:
                 for _ in range(edge.slots):
                     edge.restart(message.time_s)
 
     def slot_s(self) -> float:
-        return max(self.slots[0], self.fired_s) if self._in_order else self.slots[0]
+        if self._in_order:
+            return max(self.slots[0], self.fired_s)
+        return self.slots[0]
 
 
 class Swap(_Inner):
-    """It runs at the node that holds one qubit of each child's pair."""
+    """A swap, which runs at the node that holds one qubit of each child's pair."""
 
     def __init__(
         self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
@@ -72,9 +77,12 @@ class Swap(_Inner):
         self._outcomes = self.new_stream("measurement")
 
     def fire(self, fire_s: float) -> None:
+        """Swap one pair of each child. After a failure, the slot stays free for the next try."""
         left, right = self.edges
-        a, b = left.take(fire_s, self.newest), right.take(fire_s, self.newest)
-        self.fired_s, known_s = fire_s, fire_s + self.delay_s
+        a = left.take(fire_s, self.newest)
+        b = right.take(fire_s, self.newest)
+        self.fired_s = fire_s
+        known_s = fire_s + self.delay_s
         succeeded = self.stream.uniform() < self.installation.hardware.swap_success
         self.swaps += 1
         if not (succeeded and self.lockstep):
@@ -84,7 +92,7 @@ class Swap(_Inner):
             state, bits = self.physics.swap(
                 left.state_at(a, fire_s, held_end=1),
                 right.state_at(b, fire_s, held_end=0),
-                self.noise,
+                self.depolarizing,
                 self._outcomes.uniform(),
             )
             self.slots.popleft()
@@ -97,18 +105,28 @@ class Round(_Inner):
     takes = 2
 
     def fire(self, fire_s: float) -> None:
+        """Purify two pairs of the child. A failure fills the slot too, with an empty state."""
         (child,) = self.edges
-        spent, kept = child.take(fire_s, self.newest), child.take(fire_s, self.newest)
         if self.newest:
-            spent, kept = kept, spent
-        self.fired_s, known_s = fire_s, fire_s + self.delay_s
+            kept = child.take(fire_s, newest=True)
+            spent = child.take(fire_s, newest=True)
+        else:
+            spent = child.take(fire_s, newest=False)
+            kept = child.take(fire_s, newest=False)
+        self.fired_s = fire_s
+        known_s = fire_s + self.delay_s
         self.purifications += 1
         child.restart(known_s)
         child.restart(known_s)
-        end = int(self.stage.position == child.last)
-        state, chance = cast(PurifyingPhysics, self.physics).purify(
-            child.state_at(kept, fire_s, end), child.state_at(spent, fire_s, end), self.noise
+
+        held_end = int(self.stage.position == child.last)
+        state, success = cast(PurifyingPhysics, self.physics).purify(
+            child.state_at(kept, fire_s, held_end),
+            child.state_at(spent, fire_s, held_end),
+            self.depolarizing,
         )
+        succeeded = self.stream.uniform() < success
+        if not succeeded:
+            state = ()
         self.slots.popleft()
-        born_s = (kept.first_born_s, kept.last_born_s)
-        self.emit(known_s, fire_s, born_s, 0, state if self.stream.uniform() < chance else ())
+        self.emit(known_s, fire_s, (kept.first_born_s, kept.last_born_s), 0, state)

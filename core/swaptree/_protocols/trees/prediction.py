@@ -1,4 +1,4 @@
-"""Predicting a tree by a sample, where no formula holds."""
+"""Predicts a pipelined tree, or a waiting tree that is not plain, by a sample."""
 
 import math
 from dataclasses import replace
@@ -11,65 +11,82 @@ from swaptree._protocols.trees import building
 from swaptree._protocols.trees.queueing import Pipeline
 from swaptree._protocols.trees.stages import rounds_of
 
-PAIRS = (400, 4000)  # The fewest and most pairs in the sample of a plain pipelined tree.
-_LINK_PAIRS = (1e7, 3e8)  # The work that it aims for, and the most that it may take.
+# The sample of a plain pipelined tree aims for some work, within a range of delivered pairs, and
+# never takes more than the most work. Saved plans repeat their predictions, so these cannot change.
+FEWEST_PAIRS = 400
+_MOST_PAIRS = 4000
+_USUAL_LINK_PAIRS = 1e7
+_MOST_LINK_PAIRS = 3e8
 
 
 def is_plain(tree: Tree) -> bool:
-    """Whether it has none of the fields that the formulas know nothing of."""
-    return (tree.lanes, tree.order, tree.cutoffs_s, tree.rounds) == (None,) * 4
+    """Return whether a tree has none of the fields that the formulas know nothing of."""
+    return (
+        tree.lanes is None and tree.order is None and tree.cutoffs_s is None and tree.rounds is None
+    )
 
 
 def flow_hz(installation: Installation) -> float:
-    """The most that unlimited buffers could give."""
-    shape, rounds, links_hz = (
-        vertices(installation.tree.leaf_depths),
-        rounds_of(installation.tree),
-        installation.link_rates_hz,
-    )
-    yields: list[float] = []
-    for vertex, fed in zip(shape, rounds, strict=True):
-        above = yields[vertex.parent] * installation.hardware.swap_success if yields else 1.0
-        yields.append(above / 2 ** len(fed))
-    flow = min(links_hz[v.first] * y for v, y in zip(shape, yields, strict=True) if v.left < 0)
-    return min(flow, installation.tree.max_rate_hz or math.inf) if flow > 1 / NEVER_S else 0.0
+    """Return the most that the tree could give with unlimited buffers and no expiry."""
+    tree = installation.tree
+    links_hz = installation.link_rates_hz
+    yields: list[float] = []  # For each vertex, the deliveries for each pair that it makes raw.
+    most_hz = math.inf
+    for vertex, rounds in zip(vertices(tree.leaf_depths), rounds_of(tree), strict=True):
+        above = 1.0
+        if vertex.parent >= 0:
+            above = yields[vertex.parent] * installation.hardware.swap_success
+        yields.append(above / 2 ** len(rounds))
+        if vertex.is_link:
+            most_hz = min(most_hz, links_hz[vertex.first] * yields[-1])
+    if most_hz <= 1 / NEVER_S:
+        return 0.0
+    return min(most_hz, tree.max_rate_hz or math.inf)
 
 
 def estimate(installation: Installation) -> tuple[float, float]:
-    """A tree that is not plain is judged by what it delivers, and has no expected age."""
+    """Return a tree's rate and its largest expected age, without a sample.
+
+    A tree that is not plain gets an upper bound on its rate and an age of 0. It is judged by what
+    it delivers, since its cutoffs and its order decide how old its pairs become.
+    """
     tree = installation.tree
-    if not is_plain(tree) or (tree.protocol == "pipelined" and len(tree.path) == 2):
+    is_pipelined_link = tree.protocol == "pipelined" and len(tree.path) == 2
+    if not is_plain(tree) or is_pipelined_link:
         return flow_hz(installation), 0.0
-    figures = building.estimate(installation)
-    if tree.buffers is None or not figures[0]:
-        return figures
+    waiting_hz, waiting_age_s = building.estimate(installation)
+    if tree.buffers is None or not waiting_hz:
+        return waiting_hz, waiting_age_s
     pipeline = Pipeline(installation, tree.buffers)
     return min(pipeline.rate_hz, tree.max_rate_hz or math.inf), pipeline.age_s()
 
 
 def sampled(installation: Installation, pairs: int, seed: int) -> Tree:
+    """Return the tree with the results of a run of about `pairs` pairs."""
     from swaptree._protocols.trees.compiled import CompiledTree
 
-    if not (most_hz := flow_hz(installation)):
-        return installation.predicted(0.0, 0.0, (0, 0))
-    return sampling.sampled(
-        installation.tree, CompiledTree(sampling.unnamed(installation, seed), 0.0), most_hz, pairs
-    )
+    most_hz = flow_hz(installation)
+    if not most_hz:
+        return installation.barren()
+    running = CompiledTree(sampling.unnamed(installation, seed), 0.0)
+    return sampling.sampled(installation.tree, running, most_hz, pairs)
 
 
 def plain_size(installation: Installation) -> float:
-    work = sum(
-        installation.hardware.swap_success**-depth for depth in installation.tree.leaf_depths
-    )
-    return min(max(_LINK_PAIRS[0] / work, PAIRS[0]), PAIRS[1], _LINK_PAIRS[1] / work)
+    """Return the number of pairs in a plan's sample of a plain tree."""
+    success = installation.hardware.swap_success
+    link_pairs_each = sum(success**-depth for depth in installation.tree.leaf_depths)
+    usual = max(_USUAL_LINK_PAIRS / link_pairs_each, FEWEST_PAIRS)
+    return min(usual, _MOST_PAIRS, _MOST_LINK_PAIRS / link_pairs_each)
 
 
 def assessed(installation: Installation) -> Tree:
-    """A plan's own sample. A plain tree's length follows its estimate, as in saved plans."""
+    """Return the tree with the predictions that a plan gives it."""
     return sampling.remembered(_assessed, installation)
 
 
 def _assessed(installation: Installation) -> Tree:
+    """Take a plan's sample. A plain tree runs for a time that its estimate sets."""
     from swaptree._protocols.trees.compiled import CompiledTree
 
     if not is_plain(installation.tree):

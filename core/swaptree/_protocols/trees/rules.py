@@ -1,7 +1,8 @@
-"""The answers of the waiting and pipelined protocols."""
+"""The rules of the waiting and pipelined protocols."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,12 +12,12 @@ from swaptree._model.physics import Physics
 from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Tree, bare, vertices
 from swaptree._protocols import throttling
-from swaptree._protocols.edges import Vertex
+from swaptree._protocols.edges import Machine
 from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.links import Link
 from swaptree._protocols.messages import Message
 from swaptree._protocols.residual import ResidualNetwork
-from swaptree._protocols.rules import Layout, Picture, Rules
+from swaptree._protocols.rules import Layout, Picture, Placed, Rules
 from swaptree._protocols.sharing import halves_hz, within_lanes
 from swaptree._protocols.sink import Top
 from swaptree._protocols.trees import (
@@ -25,37 +26,39 @@ from swaptree._protocols.trees import (
     fidelity,
     form,
     formulas,
-    machine,
     prediction,
     stages,
 )
 from swaptree._protocols.trees.drawing import boxes
+from swaptree._protocols.trees.machine import Round, Swap
 
 if TYPE_CHECKING:
     from swaptree._protocols.compiled import Compiled
 
-
-_DESIGN = ("max_rate_hz", "lanes", "order", "cutoffs_s", "rounds")
+# The paper's rate is checked against a sample if the finer estimate in `fidelity` differs from it
+# by this share. That is short of the 10% at which the user is told, since the finer one errs too.
+# With propagation delay the sample replaces the formula, so it is taken sooner.
+_DOUBTFUL = 0.075
+_DOUBTFUL_WITH_DELAY = 0.05
+# It is also checked if the age limit is less than this many mean ages, so that pairs expire.
+_SAFE_AGES = 5
 
 
 class _Trees(Rules):
-    takes = _DESIGN
+    """What the waiting and pipelined protocols share."""
+
+    takes = ("max_rate_hz", "lanes", "order", "cutoffs_s", "rounds")
 
     def malformed(self, tree: Tree) -> str | None:
         return form.malformed(tree)
-
-    def memories(self, tree: Tree) -> list[int]:
-        return stages.memories_by_node(tree)
 
     def estimate(self, installation: Installation) -> tuple[float, float]:
         return prediction.estimate(installation)
 
     def assessed(self, installation: Installation) -> Tree:
-        return (
-            prediction.assessed(installation)
-            if self.is_sampled(installation.tree)
-            else building.assessed(installation)
-        )
+        if self.is_sampled(installation.tree):
+            return prediction.assessed(installation)
+        return building.assessed(installation)
 
     def sampled(self, installation: Installation, pairs: int, seed: int) -> Tree:
         return prediction.sampled(installation, pairs, seed)
@@ -71,30 +74,33 @@ class _Trees(Rules):
     def slowest_rate_hz(
         self, network: ResidualNetwork, tree: Tree, min_fidelity: float | None
     ) -> float:
+        """See `Network.slowest_rate_hz`."""
         if self.is_sampled(tree):
             return throttling.slowest_rate_hz(self, network, tree, min_fidelity)
-        if len(tree.path) == 2:
+        if len(tree.path) == 2:  # The pairs of a single link never wait.
             return super().slowest_rate_hz(network, tree, min_fidelity)
         return building.slowest_rate(network, tree, min_fidelity)
 
     def layout(self, installation: Installation) -> Layout:
-        table = stages.stages(installation.tree)
+        tree = installation.tree
         return {
-            i: (installation.tree.path[stage.position], stage.parent)
-            for i, stage in enumerate(table)
+            index: Placed(tree.path[stage.position], stage.parent)
+            for index, stage in enumerate(stages.stages(tree))
         }
 
     def top(self, installation: Installation) -> Top:
         return stages.top(installation.tree)
 
-    def vertex(
+    def machine(
         self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
-    ) -> Vertex:
+    ) -> Machine:
+        """Return the state machine of one stage."""
         stage = stages.stages(installation.tree)[index]
         if stage.kind == stages.LINK:
-            return Link(installation, stage.supply, stage.lanes, physics, outbox)
-        kind = machine.Swap if stage.kind == stages.SWAP else machine.Round
-        return kind(installation, index, physics, outbox)
+            return Link(installation, stage.producer, stage.lanes, physics, outbox)
+        if stage.kind == stages.SWAP:
+            return Swap(installation, index, physics, outbox)
+        return Round(installation, index, physics, outbox)
 
     def compiled(self) -> type[Compiled]:
         from swaptree._protocols.trees import compiled
@@ -104,35 +110,44 @@ class _Trees(Rules):
 
 
 class Waiting(_Trees):
+    """The paper's protocol, in which each link holds one pair and then stands still."""
+
     held_by_source = True
 
     def completed(self, network: ResidualNetwork, tree: Tree) -> Tree:
-        lit = network.hardware.light_speed_km_s is not None  # Beyond the paper's formula.
-        lanes = tree.lanes or ((1,) * len(tree.leaf_depths) if lit else None)
+        """Fill in the attempt rates. With propagation delay, also state the one lane of each link.
+
+        The tree is then not plain, so that a sample predicts it and not the paper's formula.
+        """
+        lanes = tree.lanes or None
+        if lanes is None and network.hardware.light_speed_km_s is not None:
+            lanes = (1,) * len(tree.leaf_depths)
         return replace(super().completed(network, tree), lanes=lanes)
 
     def is_sampled(self, tree: Tree) -> bool:
         return not prediction.is_plain(tree)
 
     def most_rate_hz(self, installation: Installation) -> float:
-        """Under light, the formula with no delay at all, which is what the LP's bound counts."""
+        """With propagation delay, return the rate with no delay at all, as the LP counts it."""
         if not any(installation.flights_s):
             return super().most_rate_hz(installation)
+        rates_hz = []
         links = zip(installation.link_rates_hz, installation.tree.leaf_depths, strict=True)
-        return min(
-            rate_hz / formulas.level(installation.hardware, depth)[0] for rate_hz, depth in links
-        )
+        for link_hz, depth in links:
+            scale, _ = formulas.level(installation.hardware, depth)
+            rates_hz.append(link_hz / scale)
+        return min(rates_hz)
 
     def may_be_far_off(self, installation: Installation) -> bool:
-        """The formula leaves out expiry, and takes every wait to be exponential."""
+        """Return whether expiry, or waits that are not exponential, may upset the formula."""
         tree = installation.tree
         if self.is_sampled(tree) or tree.max_rate_hz or not tree.rate_hz:
             return False
-        ratio = fidelity.waiting_moments(installation)[0] * tree.rate_hz
-        return (
-            abs(ratio - 1) > (0.05 if any(installation.flights_s) else 0.075)
-            or tree.age_s + self.least_age_s(installation) > installation.max_age_s / 5
-        )
+        finer_latency_s, _ = fidelity.waiting_moments(installation)
+        tolerance = _DOUBTFUL_WITH_DELAY if any(installation.flights_s) else _DOUBTFUL
+        if abs(finer_latency_s * tree.rate_hz - 1) > tolerance:
+            return True
+        return tree.age_s + self.least_age_s(installation) > installation.max_age_s / _SAFE_AGES
 
     def fastest(
         self, network: ResidualNetwork, tree: Tree, leaf_depths: Sequence[int] | None
@@ -142,43 +157,61 @@ class Waiting(_Trees):
         return building.waiting_tree(network, bare(tree, leaf_depths), None)
 
     def unthrottled(self, network: ResidualNetwork, tree: Tree) -> Tree:
-        return tree if self.is_sampled(tree) else building.unthrottled(network, tree)
+        if self.is_sampled(tree):
+            return tree
+        return building.unthrottled(network, tree)
 
     def picture(self, installation: Installation) -> Picture:
+        """Show each swap's rate while it is at work, which is the inverse of its latency."""
+        rate_hz = installation.tree.rate_hz
         levels = formulas.Levels(installation)
-        latencies_s = levels.latencies_s(
-            max(1 / installation.tree.rate_hz, levels.root_latency_s(installation.link_rates_hz))
-        )
-        return Picture(
-            boxes(installation, [installation.tree.rate_hz, *(1 / s for s in latencies_s[1:])])
-        )
+        root_latency_s = max(1 / rate_hz, levels.root_latency_s(installation.link_rates_hz))
+        below_root_s = levels.latencies_s(root_latency_s)[1:]
+        return Picture(boxes(installation, [rate_hz, *(1 / s for s in below_root_s)]))
 
 
 class Pipelined(_Trees):
+    """The protocol in which each vertex has a buffer, so that links need not stand still."""
+
     needs = ("buffers",)
 
+    def memories(self, tree: Tree) -> list[int]:
+        return stages.pipelined_memories(tree)
+
     def plan_version(self, tree: Tree) -> int:
-        later = len(tree.path) == 2 or tree.max_rate_hz is not None
-        return max(super().plan_version(tree), 2 if later else 1)
+        version = super().plan_version(tree)
+        if len(tree.path) == 2 or tree.max_rate_hz is not None:  # Version 1 had no such trees.
+            return max(version, 2)
+        return version
 
     def completed(self, network: ResidualNetwork, tree: Tree) -> Tree:
-        given_hz, links = tree.attempt_rates_hz, len(tree.leaf_depths)
-        rates_hz = given_hz or tuple(halves_hz(network, tree.path))
-        tree, ones = replace(tree, attempt_rates_hz=rates_hz), (1,) * (2 * links - 2)
-        least = replace(tree, buffers=tree.buffers or ones, lanes=None)
-        if len(rates_hz) != links or form.malformed(least):
-            return least
+        """Fill in the attempt rates, then the buffers, and then the lanes.
+
+        A design that is wrong in some way is completed only as far as the check needs to say so.
+        """
+        links = len(tree.leaf_depths)
+        has_own_rates = bool(tree.attempt_rates_hz)
+        rates_hz = tree.attempt_rates_hz or tuple(halves_hz(network, tree.path))
+        tree = replace(tree, attempt_rates_hz=rates_hz)
+        single_slots = (1,) * (2 * links - 2)
+        simplest = replace(tree, buffers=tree.buffers or single_slots, lanes=None)
+        if len(rates_hz) != links or form.malformed(simplest):
+            return simplest
+
         if tree.buffers is None:
-            flowing = links > 1 and min(installation_of(network, tree).link_rates_hz) > 1e-50
-            tree = buffers.filled(network, tree) if flowing else replace(tree, buffers=ones)
+            # The estimate divides by the links' rates, and needs at least one swap.
+            if links > 1 and min(installation_of(network, tree).link_rates_hz) > 1e-50:
+                tree = buffers.filled(network, tree)
+            else:
+                tree = replace(tree, buffers=single_slots)
         if tree.lanes is None:
-            most = max(min(map(network.memories, tree.path)), 1) if links == 1 else float("inf")
-            tree = buffers.with_lanes(network, tree, most)
-        if given_hz or len(tree.lanes or rates_hz) != links:
-            return replace(tree, attempt_rates_hz=rates_hz)
-        return replace(
-            tree, attempt_rates_hz=within_lanes(network, tree.path, rates_hz, tree.lanes)
-        )
+            most_lanes = math.inf
+            if links == 1:  # It has no buffer to limit its lanes, so its ends' memories do.
+                most_lanes = max(min(map(network.memories, tree.path)), 1)
+            tree = buffers.with_lanes(network, tree, most_lanes)
+        if not has_own_rates and len(tree.lanes or rates_hz) == links:
+            rates_hz = within_lanes(network, tree.path, rates_hz, tree.lanes)
+        return replace(tree, attempt_rates_hz=rates_hz)
 
     def is_sampled(self, tree: Tree) -> bool:
         return True
@@ -190,21 +223,20 @@ class Pipelined(_Trees):
         trees: Sequence[Tree],
         objective: ObjectiveName,
     ) -> list[Tree]:
+        """Give the waiting trees buffers, wherever that delivers more."""
         return buffers.pipelined(network, demands, trees, objective)
 
     def prepare_adopting(self) -> None:
         self.compiled()
 
     def picture(self, installation: Installation) -> Picture:
-        """With buffers, what counts is the flow that the pairs delivered need at each vertex."""
-        tree, rounds, flows_hz = (
-            installation.tree,
-            stages.rounds_of(installation.tree),
-            [installation.tree.rate_hz],
-        )
+        """Show at each swap the flow of pairs that the deliveries need."""
+        tree = installation.tree
+        rounds = stages.rounds_of(tree)
+        flows_hz = [tree.rate_hz]
         for vertex in vertices(tree.leaf_depths)[1:]:
-            used = 2 ** len(rounds[vertex.parent]) / installation.hardware.swap_success
-            flows_hz.append(flows_hz[vertex.parent] * used)
+            used_each = 2 ** len(rounds[vertex.parent]) / installation.hardware.swap_success
+            flows_hz.append(flows_hz[vertex.parent] * used_each)
         legend = (
             "In a pipelined tree, a swap shows the flow that its deliveries need, and the slots of "
             "each vertex's buffer are in brackets."
@@ -215,5 +247,7 @@ class Pipelined(_Trees):
             )
         if tree.cutoffs_s:
             legend += " The time is the vertex's cutoff."
-        remark = ", newest first" * (tree.order == "newest") + ", [buffer slots]"
+        remark = ", [buffer slots]"
+        if tree.order == "newest":
+            remark = ", newest first" + remark
         return Picture(boxes(installation, flows_hz), remark, legend)

@@ -1,27 +1,47 @@
-"""A tree as it runs: its links and swaps, and a stage of its own for each round of purification.
+"""A tree as it runs: a *stage* for each link, each swap and each round of purification.
 
-Links and swaps keep their pre-order index, which keys their random streams. Rounds follow them.
+A vertex with rounds becomes a chain of stages. With the rounds (6, 3) and a buffer of 2, a link is
+
+    link, 6 slots  -->  round, 3 slots  -->  round, 2 slots  -->  the swap above
+
+Links and swaps keep their pre-order numbers, which key their random streams. So adding a round
+changes no other stage's stream. The rounds are numbered after them.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from swaptree._model.tree import Tree, vertices
-from swaptree._protocols.edges import Supply
+from swaptree._model.tree import Tree, cutoff_of, vertices
+from swaptree._protocols.edges import Producer
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.sink import OUTLET, ROOT_WINDOW, Top
 
-LINK, SWAP, ROUND = range(3)
-MAX_ROUNDS = 8
+# The kinds of stage. They are plain numbers, because the kernel uses them too.
+LINK = 0
+SWAP = 1
+ROUND = 2
+
+MAX_ROUNDS = 8  # At one vertex. These already take 256 raw pairs for each that they give.
 
 
 class Stage(NamedTuple):
-    """`position` is the place on the path of the node that runs it."""
+    """A link, a swap or a round.
+
+    Attributes:
+        kind: LINK, SWAP or ROUND.
+        producer: The stage as its parent sees it.
+        children: The numbers of the stages whose pairs it takes.
+        parent: The number of the stage that takes its pairs, or OUTLET.
+        position: The place in the path of the node that runs it. A link or a round runs where its
+            pairs are used, so that only the edges between swaps cross from one agent to another.
+        lanes: A link's number of lanes, or 0 for another kind.
+    """
 
     kind: int
-    supply: Supply
+    producer: Producer
     children: tuple[int, ...]
     parent: int
     position: int
@@ -29,101 +49,142 @@ class Stage(NamedTuple):
 
 
 def rounds_of(tree: Tree) -> Sequence[Sequence[int]]:
+    """Return, for each vertex, the slots that feed each of its purification rounds."""
     return tree.rounds or [()] * (2 * len(tree.leaf_depths) - 1)
 
 
-def memories_by_node(tree: Tree) -> list[int]:
-    """A slot costs a memory at both its ends. A waiting tree reuses those of its links."""
-    links = len(tree.leaf_depths)
-    if tree.protocol == "waiting":
-        return [1, *[2] * (links - 1), 1]
-    taken, rounds = [0] * (links + 1), rounds_of(tree)
-    own = (tree.lanes or (1,))[0] if links == 1 and not rounds[0] else 0
+def pipelined_memories(tree: Tree) -> list[int]:
+    """Return the memories that a pipelined tree takes at each node: one at both ends of a slot."""
+    # A root's pairs are delivered at once, unless the root is a link. Then each lane holds one.
+    root_slots = 0
+    if _is_bare_link(tree):
+        root_slots = (tree.lanes or (1,))[0]
     shape = vertices(tuple(tree.leaf_depths))
-    for vertex, slots, fed in zip(shape, (own, *(tree.buffers or ())), rounds, strict=True):
-        taken[vertex.first] += slots + sum(fed)
-        taken[vertex.last] += slots + sum(fed)
+    buffers = (root_slots, *(tree.buffers or ()))
+    taken = [0] * len(tree.path)
+    for vertex, slots, rounds in zip(shape, buffers, rounds_of(tree), strict=True):
+        taken[vertex.first] += slots + sum(rounds)
+        taken[vertex.last] += slots + sum(rounds)
     return taken
 
 
 def raw_slots(tree: Tree) -> list[float]:
-    """For each link of a pipelined tree, the slots for its raw pairs, which bound its lanes."""
-    each = zip(
-        vertices(tuple(tree.leaf_depths)),
-        (math.inf, *(tree.buffers or ())),
-        rounds_of(tree),
-        strict=True,
-    )
-    return [fed[0] if fed else slots for vertex, slots, fed in each if vertex.left < 0]
+    """Return the slots for each link's raw pairs in a pipelined tree, which bound its lanes."""
+    shape = vertices(tuple(tree.leaf_depths))
+    buffers = (math.inf, *(tree.buffers or ()))  # A link that is the root has no buffer.
+    return [
+        (*rounds, slots)[0]
+        for vertex, slots, rounds in zip(shape, buffers, rounds_of(tree), strict=True)
+        if vertex.is_link
+    ]
 
 
 def in_order(installation: Installation) -> bool:
-    """Whether a vertex never fires before it last did.
+    """Return whether each stage must wait until the time of its last firing before its next.
 
-    Slots can come back out of order. In a tree of the first format, without light, a swap may then
-    precede the last by up to the time of a swap, and saved seeds depend on that.
+    Slots can come back out of order. Without this rule, a swap may then fire earlier than the one
+    before, by at most the delay of a swap. That is harmless, and the seeds of plans in version 1 of
+    the format depend on it. So the rule holds only for what that version could not express.
     """
     tree = installation.tree
-    capped = tree.protocol == "pipelined" and tree.max_rate_hz
+    is_capped_pipeline = tree.protocol == "pipelined" and tree.max_rate_hz
     return bool(
         any(installation.flights_s)
         or tree.order == "newest"
         or tree.cutoffs_s
         or tree.rounds
-        or capped
+        or is_capped_pipeline
     )
 
 
+def _is_bare_link(tree: Tree) -> bool:
+    """Return whether the tree is one link with no purification."""
+    return len(tree.path) == 2 and not rounds_of(tree)[0]
+
+
 def _is_held(tree: Tree) -> bool:
-    """Whether the root's pair takes a memory of its own until it is delivered."""
-    return tree.protocol == "waiting" or (len(tree.path) == 2 and not rounds_of(tree)[0])
+    """Return whether the root's pair takes a memory of its own until it is delivered."""
+    return tree.protocol == "waiting" or _is_bare_link(tree)
+
+
+def _root_slots(tree: Tree) -> int:
+    """Return the number of slots of the top stage."""
+    if _is_held(tree):
+        return (tree.lanes or (1,))[0]
+    if tree.max_rate_hz:
+        return 1  # The source holds the tree back through this slot.
+    return ROOT_WINDOW
 
 
 @functools.lru_cache(maxsize=256)
 def stages(tree: Tree) -> tuple[Stage, ...]:
-    """A link or a round runs where its pairs are used, so that only swaps' edges cross nodes."""
-    shape, rounds, waiting = vertices(tree.leaf_depths), rounds_of(tree), tree.protocol == "waiting"
+    """Return the stages of a tree, by their numbers."""
+    shape = vertices(tree.leaf_depths)
+    rounds = rounds_of(tree)
     lanes = tree.lanes or (1,) * len(tree.leaf_depths)
-    root_slots = lanes[0] if _is_held(tree) else 1 if tree.max_rate_hz else ROOT_WINDOW
-    buffers = (root_slots, *(tree.buffers or [1] * (len(shape) - 1)))
-    chains, count = [], len(shape)  # For each vertex, its stages from the raw one up.
-    for index, fed in enumerate(rounds):
-        chains.append([index, *range(count, count + len(fed))])
-        count += len(fed)
+    buffers = (_root_slots(tree), *(tree.buffers or [1] * (len(shape) - 1)))
+    # For each vertex, the numbers of its stages: its link or swap, and then its rounds.
+    round_numbers = itertools.count(len(shape))
+    chains = [[index, *(next(round_numbers) for _ in own)] for index, own in enumerate(rounds)]
+
     found: dict[int, Stage] = {}
     for index, (vertex, chain) in enumerate(zip(shape, chains, strict=True)):
-        cutoff_s = (tree.cutoffs_s[index] if tree.cutoffs_s else None) or math.inf
-        user = shape[vertex.parent].middle if index else 0
-        parents = [*chain[1:], vertex.parent if index else OUTLET]
-        for level, slots in enumerate((*rounds[index], buffers[index])):
-            kind = ROUND if level else LINK if vertex.left < 0 else SWAP
-            width = lanes[vertex.first] if kind == LINK else 0
-            chosen = tree.order == "newest" and parents[level] != OUTLET and slots > 1
-            patient = kind == ROUND or width > 1 or chosen
-            supply = Supply(
-                chain[level], vertex.first, vertex.last, slots, waiting, patient, cutoff_s
-            )
-            children = tuple(chain[level - 1 : level])
-            if kind == SWAP:
+        consumer = OUTLET
+        consumer_position = 0
+        if vertex.parent >= 0:
+            consumer = vertex.parent
+            consumer_position = shape[vertex.parent].middle
+        parents = [*chain[1:], consumer]
+        all_slots = (*rounds[index], buffers[index])
+        for level, (number, parent, slots) in enumerate(
+            zip(chain, parents, all_slots, strict=True)
+        ):
+            position = consumer_position
+            own_lanes = 0
+            children: tuple[int, ...] = ()
+            if level > 0:
+                kind = ROUND
+                children = (chain[level - 1],)
+            elif vertex.is_link:
+                kind = LINK
+                own_lanes = lanes[vertex.first]
+            else:
+                kind = SWAP
                 children = (chains[vertex.left][-1], chains[vertex.right][-1])
-            position = vertex.middle if kind == SWAP else user
-            found[chain[level]] = Stage(kind, supply, children, parents[level], position, width)
-    return tuple(found[index] for index in range(count))
+                position = vertex.middle
+            newest_is_taken = tree.order == "newest" and parent != OUTLET and slots > 1
+            producer = Producer(
+                vertex=number,
+                first=vertex.first,
+                last=vertex.last,
+                slots=slots,
+                lockstep=tree.protocol == "waiting",
+                unordered=kind == ROUND or own_lanes > 1 or newest_is_taken,
+                cutoff_s=cutoff_of(tree, index),
+            )
+            found[number] = Stage(kind, producer, children, parent, position, own_lanes)
+    return tuple(found[number] for number in range(len(found)))
 
 
 def top(tree: Tree) -> Top:
-    return Top(next(s.supply for s in stages(tree) if s.parent == OUTLET), _is_held(tree))
+    """Return the stage whose pairs are delivered: the root, or its last round."""
+    producer = next(stage.producer for stage in stages(tree) if stage.parent == OUTLET)
+    return Top(producer, _is_held(tree))
 
 
 def delay_s(installation: Installation, stage: Stage) -> float:
-    """From a swap or a round until its outcome is known."""
-    first, last = stage.supply.first, stage.supply.last
-    return installation.swap_delay_s(first, stage.position if stage.kind == SWAP else first, last)
+    """Return the time from a swap or a round until both ends know its outcome."""
+    first = stage.producer.first
+    last = stage.producer.last
+    if stage.kind == SWAP:
+        return installation.swap_delay_s(first, stage.position, last)
+    # In a round, each end has to hear from the other.
+    return installation.swap_delay_s(first, first, last)
 
 
 def depolarizing(installation: Installation, stage: Stage) -> float:
-    """The noise of a swap, or that which each input of a round passes."""
-    noise = installation.swap_depolarizing
+    """Return the error of a swap, or the error that each input of a round passes through."""
+    errors = installation.swap_depolarizing
     if stage.kind == SWAP:
-        return noise[stage.position]
-    return (noise[stage.supply.first] + noise[stage.supply.last]) / 2
+        return errors[stage.position]
+    return (errors[stage.producer.first] + errors[stage.producer.last]) / 2

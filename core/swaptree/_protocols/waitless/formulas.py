@@ -7,7 +7,7 @@ from swaptree._model.records import Hardware
 
 
 def slot_yields(successes: Sequence[float], sublinks: int) -> list[float]:
-    """For m = 1 to `sublinks`, the chance that every link makes at least m pairs in a slot."""
+    """For m from 1 to `sublinks`, return the chance that all links make m or more pairs at once."""
     yields = [1.0] * sublinks
     for p in successes:
         tail = 0.0
@@ -20,15 +20,16 @@ def slot_yields(successes: Sequence[float], sublinks: int) -> list[float]:
 def waitless_rate(
     hardware: Hardware, successes: Sequence[float], sublinks: int, attempt_rate_hz: float
 ) -> float:
-    """Slots a second, times the pairs on the poorest link, times the chance of every swap."""
+    """Return the slots a second, times the pairs of the poorest link, times the swaps' success."""
     survival = hardware.swap_success ** (len(successes) - 1)
     return attempt_rate_hz / sublinks * sum(slot_yields(successes, sublinks)) * survival
 
 
 def survivor_yields(yields: Sequence[float], survival: float) -> list[float]:
-    """`slot_yields` for the pairs that are left when each survives with this chance."""
-    left = [0.0] * len(yields)
-    for count, (chance, more) in enumerate(zip(yields, (*yields[1:], 0.0), strict=True), 1):
+    """Return `slot_yields` for the pairs that are left if each survives with this probability."""
+    survivors = [0.0] * len(yields)
+    for count, (at_least, more) in enumerate(zip(yields, (*yields[1:], 0.0), strict=True), 1):
+        exactly = at_least - more
         for m, tail in enumerate(slot_yields([survival], count)):
-            left[m] += (chance - more) * tail
-    return left
+            survivors[m] += exactly * tail
+    return survivors

@@ -1,4 +1,4 @@
-"""The waitless protocol's answers."""
+"""The rules of the waitless protocol."""
 
 import math
 from collections import deque
@@ -7,23 +7,24 @@ from dataclasses import replace
 
 from swaptree._model.physics import Physics, pair_rates
 from swaptree._model.tree import Tree, bare
-from swaptree._protocols.edges import Supply, Vertex
+from swaptree._protocols.edges import Machine, Producer
 from swaptree._protocols.installation import Installation, installation_of
 from swaptree._protocols.messages import Message
 from swaptree._protocols.residual import ResidualNetwork
 from swaptree._protocols.rules import Layout, Picture, Rules, chain_layout, flat_boxes
 from swaptree._protocols.sharing import lane_rate_hz
 from swaptree._protocols.sink import ROOT_WINDOW, Top
-from swaptree._protocols.waitless import formulas, machine
+from swaptree._protocols.waitless import formulas
+from swaptree._protocols.waitless.machine import Clock, Relay, drawn_survival
 
-MAX_SUBLINKS = 64
+MAX_SUBLINKS = 64  # The formulas take time with the square of this.
 
 
 def waitless_tree(
     network: ResidualNetwork, route: Tree, sublinks: int, attempt_rate_hz: float
 ) -> Tree:
     """See `Network.waitless_tree`."""
-    # All links keep one beat, so the longest attempt sets it.
+    # All links share the time slots, so the longest attempt sets their length.
     busy_s = max(map(network.hardware.busy_s, network.links_on(route.path)))
     attempt_rate_hz = min(attempt_rate_hz, max(sublinks, 1) * lane_rate_hz(busy_s))
     tree = replace(
@@ -36,11 +37,14 @@ def waitless_tree(
 
 
 class Waitless(Rules):
+    """The protocol in which all swaps happen at once, in a time slot where each link has a pair."""
+
     needs = ("sublinks",)
 
     def malformed(self, tree: Tree) -> str | None:
-        fits = 1 <= (tree.sublinks or 0) <= MAX_SUBLINKS
-        return None if fits else f"its sublinks must be from 1 to {MAX_SUBLINKS}"
+        if not 1 <= (tree.sublinks or 0) <= MAX_SUBLINKS:
+            return f"its sublinks must be from 1 to {MAX_SUBLINKS}"
+        return None
 
     def memories(self, tree: Tree) -> list[int]:
         return [count * (tree.sublinks or 1) for count in super().memories(tree)]
@@ -49,33 +53,36 @@ class Waitless(Rules):
         return [tree.sublinks or 1] * len(tree.leaf_depths)
 
     def link_rate_hz(self, installation: Installation) -> float:
-        width = installation.tree.sublinks or 1
-        good_hz = min(installation.tree.attempt_rates_hz) * sum(
-            formulas.slot_yields(installation.successes, width)
-        )
-        return good_hz / width * len(installation.successes) * machine.drawn_survival(installation)
+        """Count only the link pairs that the machines handle, which are those of good slots."""
+        tree = installation.tree
+        sublinks = tree.sublinks or 1
+        pairs_in_slot = sum(formulas.slot_yields(installation.successes, sublinks))
+        paths_hz = min(tree.attempt_rates_hz) * pairs_in_slot / sublinks
+        return paths_hz * len(installation.successes) * drawn_survival(installation)
 
     def estimate(self, installation: Installation) -> tuple[float, float]:
-        width, attempts_hz = (
-            installation.tree.sublinks or 1,
-            min(installation.tree.attempt_rates_hz),
-        )
+        """Return the exact rate, and the age of an end's qubit when all outcomes have arrived."""
+        tree = installation.tree
         rate_hz = formulas.waitless_rate(
-            installation.hardware, installation.successes, width, attempts_hz
+            installation.hardware,
+            installation.successes,
+            tree.sublinks or 1,
+            min(tree.attempt_rates_hz),
         )
-        return rate_hz, self.least_age_s(installation) + max(
-            installation.trips_s[0], installation.trips_s[-1]
-        )
+        end_trip_s = max(installation.trips_s[0], installation.trips_s[-1])
+        return rate_hz, self.least_age_s(installation) + end_trip_s
 
     def assessed(self, installation: Installation) -> Tree:
-        """Qubits are stored for a trip, and the two at the ends until the outcomes arrive."""
+        """Predict exactly. Each link's pair is stored for a trip, and the ends' until delivery."""
         rate_hz, age_s = self.estimate(installation)
-        stored = [(installation.noises[0], installation.noises[-1], self.least_age_s(installation))]
-        stored += zip(
-            installation.noises, installation.noises[1:], installation.trips_s, strict=False
-        )
-        lost = [sum(pair_rates(a, b)[axis] * s for a, b, s in stored) for axis in (0, 1)]
-        return installation.predicted(rate_hz, age_s, [math.exp(-exponent) for exponent in lost])
+        noises = installation.noises
+        stays = [(noises[0], noises[-1], self.least_age_s(installation))]
+        stays += zip(noises, noises[1:], installation.trips_s, strict=False)
+        kept = [
+            math.exp(-sum(pair_rates(a, b)[axis] * seconds for a, b, seconds in stays))
+            for axis in (0, 1)
+        ]
+        return installation.predicted(rate_hz, age_s, kept)
 
     def retimed(self, network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
         attempts_hz = tree.attempt_rates_hz[0] * rate_hz / tree.rate_hz
@@ -85,19 +92,21 @@ class Waitless(Rules):
         return chain_layout(installation)
 
     def top(self, installation: Installation) -> Top:
-        return Top(Supply(0, 0, len(installation.successes), ROOT_WINDOW), held=False)
+        return Top(Producer(0, 0, len(installation.successes), ROOT_WINDOW), held=False)
 
-    def vertex(
+    def machine(
         self, installation: Installation, index: int, physics: Physics, outbox: deque[Message]
-    ) -> Vertex:
-        kind = machine.Slots if index == len(installation.successes) - 1 else machine.Relay
-        return kind(installation, index, physics, outbox)
+    ) -> Machine:
+        if index == len(installation.successes) - 1:
+            return Clock(installation, index, physics, outbox)
+        return Relay(installation, index, physics, outbox)
 
     def picture(self, installation: Installation) -> Picture:
-        width = installation.tree.sublinks or 1
-        return Picture(
-            flat_boxes(installation),
-            f" on {width} sub-link{'s' * (width > 1)}",
+        """Show one box over all the links."""
+        sublinks = installation.tree.sublinks or 1
+        remark = " on 1 sub-link" if sublinks == 1 else f" on {sublinks} sub-links"
+        legend = (
             "A waitless tree makes all its swaps at once, in a time slot in which every link has "
-            "a pair.",
+            "a pair."
         )
+        return Picture(flat_boxes(installation), remark, legend)
