@@ -1,4 +1,9 @@
-"""Sending to other agents: one stream to each, which carries all that is ready in one message."""
+"""Sends the protocol's messages to other agents, with one stream to each.
+
+A stream is opened when it is first needed, and each write carries all the messages that are ready.
+Nothing is sent twice. If a stream ends, some messages may be lost, so the trees that used it are
+given up and the controller plans new ones.
+"""
 
 import asyncio
 from collections.abc import Callable, Iterable, Sequence
@@ -10,21 +15,26 @@ from swaptree_proto import _wire
 from swaptree_proto._transport import Security, node_identity
 from swaptree_proto.v1 import agent_pb2, peer_pb2, peer_pb2_grpc
 
-_BATCH = 4000  # Keeps a request under the size limit, also with density matrices.
+# This many messages keep a request under the size limit, even if each has a density matrix.
+_BATCH = 4000
 
-Failed = Callable[[Sequence[str], str], None]
+OnLost = Callable[[Sequence[str], str], None]
 
 
-class _Line:
-    """The protocol has only a few messages in flight on each edge, which bounds `waiting`."""
+class _Stream:
+    """The stream to one other agent. `node` is one of its nodes, by which TLS identifies it."""
 
     def __init__(self, security: Security, run: str, address: str, node: str) -> None:
+        # The messages that are not written yet. The protocol has only a few in flight on each edge
+        # of a tree, which bounds this list.
         self.waiting: list[Message] = []
+        # This is set when there is a new message, and when the call ends.
         self.ready = asyncio.Event()
+        # The task that writes them. Its result says why the stream ended.
         self.task = asyncio.create_task(self._carry(security, run, address, node))
 
     async def _carry(self, security: Security, run: str, address: str, node: str) -> str:
-        """Returns why the stream ended."""
+        """Write the waiting messages until the stream ends, and return why it ended."""
         async with security.aio_channel(address, node_identity(node)) as channel:
             call = peer_pb2_grpc.PeerServiceStub(channel).Send()
             call.add_done_callback(lambda _: self.ready.set())
@@ -45,39 +55,55 @@ class _Line:
 
 
 class Peers:
-    """`failed` hears of the nodes behind a stream that has ended, and why."""
+    """The streams to other agents. `on_lost` is told the nodes behind one that ends, and why."""
 
-    def __init__(self, security: Security, failed: Failed) -> None:
-        self._security, self._failed = security, failed
+    def __init__(self, security: Security, on_lost: OnLost) -> None:
+        self._security = security
+        self._on_lost = on_lost
+        # The name of the controller's state, which every request carries.
         self._run = ""
+        # The address of each other node's agent, and the open stream to each address.
         self._addresses: dict[str, str] = {}
-        self._lines: dict[str, _Line] = {}
+        self._streams: dict[str, _Stream] = {}
 
     def update(self, run: str, peers: Iterable[agent_pb2.Peer]) -> None:
-        # A controller that has just restarted does not yet know where every agent is, so an
-        # address stays until another replaces it.
+        """Learn where other agents are, and close the streams to addresses that no node has now.
+
+        A controller that has just restarted does not yet know where every agent is, so an address
+        stays until another replaces it.
+        """
         if run != self._run:
-            self._run, self._addresses = run, {}
+            self._run = run
+            self._addresses = {}
             self.close()
         self._addresses |= {node: peer.address for peer in peers for node in peer.nodes}
-        for address in self._lines.keys() - self._addresses.values():
-            self._lines.pop(address).task.cancel()
+        for address in self._streams.keys() - self._addresses.values():
+            self._streams.pop(address).task.cancel()
 
     def send(self, node: str, message: Message) -> None:
+        """Queue a message for a node's agent."""
         address = self._addresses[node]
-        if (line := self._lines.get(address)) is None:
-            line = self._lines[address] = _Line(self._security, self._run, address, node)
-            line.task.add_done_callback(lambda task: self._ended(address, task))
-        line.waiting.append(message)
-        line.ready.set()
+        stream = self._streams.get(address)
+        if stream is None:
+            stream = _Stream(self._security, self._run, address, node)
+            self._streams[address] = stream
+            stream.task.add_done_callback(lambda task: self._on_stream_ended(address, task))
+        stream.waiting.append(message)
+        stream.ready.set()
 
-    def _ended(self, address: str, task: asyncio.Task[str]) -> None:
-        if address in self._lines and self._lines[address].task is task:
-            del self._lines[address]
-            reason = "the stream was cancelled" if task.cancelled() else task.exception()
-            nodes = [node for node, place in self._addresses.items() if place == address]
-            self._failed(nodes, str(reason or task.result()))
+    def _on_stream_ended(self, address: str, task: asyncio.Task[str]) -> None:
+        """Report the nodes behind a stream as lost, unless it was closed on purpose."""
+        stream = self._streams.get(address)
+        if stream is None or stream.task is not task:
+            return
+        del self._streams[address]
+        reason = "the stream was cancelled"
+        if not task.cancelled():
+            reason = str(task.exception() or task.result())
+        self._on_lost([node for node, at in self._addresses.items() if at == address], reason)
 
     def close(self) -> None:
-        while self._lines:
-            self._lines.popitem()[1].task.cancel()
+        """Close every stream, without reporting its nodes as lost."""
+        while self._streams:
+            _, stream = self._streams.popitem()
+            stream.task.cancel()

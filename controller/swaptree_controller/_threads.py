@@ -10,7 +10,11 @@ Result = TypeVar("Result")
 
 
 async def off_loop(work: Callable[[], Result]) -> Result:
-    """Run `work` on a thread that cannot keep the process alive."""
+    """Run `work` on a thread of its own, and return its result.
+
+    `asyncio.to_thread` would make the process wait at its exit for a plan that is under way. This
+    uses a daemon thread, which cannot keep the process alive.
+    """
     future: Future[Result] = Future()
     future.set_running_or_notify_cancel()
 

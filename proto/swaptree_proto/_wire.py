@@ -1,4 +1,8 @@
-"""Conversion between the core's types and their messages, whose fields have the same names."""
+"""Converts between the core's records and their messages, whose fields have the same names.
+
+A function named `x_to` makes a message, and `x_from` reads one. Protobuf has no None inside a list
+and no lists of lists, so a few fields of a tree change their form on the way.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -14,7 +18,12 @@ from swaptree._protocols.rules import OPTIONAL_FIELDS
 from swaptree._protocols.table import PROTOCOLS
 from swaptree_proto.v1 import agent_pb2, model_pb2, peer_pb2
 
-DIALECT = 2  # Rises when agents of two releases could not run one tree together. The first had 0.
+# Raise this whenever agents of two releases could not run one tree together. The controller refuses
+# an agent of another dialect. An agent of the first release sends none, which reads as 0.
+DIALECT = 2
+
+# The kinds of message between vertices, by the name of their field in a `Signal`. Each starts with
+# the same three fields, which a `Signal` holds itself: the tree, the vertex and the sequence.
 
 _BODIES: dict[str, Any] = {
     "restart": messages.Restart,
@@ -27,26 +36,26 @@ _BODY_NAMES = {kind: name for name, kind in _BODIES.items()}
 
 
 def given(message: Proto, *names: str) -> dict[str, Any]:
-    """Those of these fields that are set. An empty string counts as not set."""
+    """Return those of these fields that are set. An empty string counts as not set."""
     return {field.name: value for field, value in message.ListFields() if field.name in names}
 
 
 def fields_for(kind: type[Proto], record: object) -> dict[str, Any]:
-    """Those attributes of a record for which this kind of message has a field."""
+    """Return those attributes of a record for which this kind of message has a field."""
     names = (field.name for field in kind.DESCRIPTOR.fields)
     return {name: getattr(record, name) for name in names if hasattr(record, name)}
 
 
 def tree_message(fields: Mapping[str, Any]) -> model_pb2.Tree:
-    """A tree from its fields as JSON has them."""
-    cutoffs_s = [seconds or 0.0 for seconds in fields.get("cutoffs_s") or ()]
-    rounds = [model_pb2.Rounds(slots=slots) for slots in fields.get("rounds") or ()]
-    bright_states = [
+    """Make a tree's message from its fields, as a `Tree` or its JSON has them."""
+    converted = dict(fields)
+    converted["cutoffs_s"] = [seconds or 0.0 for seconds in fields.get("cutoffs_s") or ()]
+    converted["rounds"] = [model_pb2.Rounds(slots=slots) for slots in fields.get("rounds") or ()]
+    converted["bright_states"] = [
         model_pb2.BrightState(ends=[entry] if isinstance(entry, float) else entry)
         for entry in fields.get("bright_states") or ()
     ]
-    nested = {"cutoffs_s": cutoffs_s, "rounds": rounds, "bright_states": bright_states}
-    return model_pb2.Tree(**dict[str, Any](fields, **nested))
+    return model_pb2.Tree(**converted)
 
 
 def tree_to(tree: Tree) -> model_pb2.Tree:
@@ -54,6 +63,7 @@ def tree_to(tree: Tree) -> model_pb2.Tree:
 
 
 def tree_from(message: model_pb2.Tree) -> Tree:
+    """Read a tree. An optional field that is empty becomes None, unless its protocol needs it."""
     values: dict[str, Any] = {}
     for field in message.DESCRIPTOR.fields:
         if not field.has_presence or message.HasField(field.name):
@@ -61,10 +71,7 @@ def tree_from(message: model_pb2.Tree) -> Tree:
             values[field.name] = tuple(value) if field.is_repeated else value
     values["cutoffs_s"] = tuple(seconds or None for seconds in message.cutoffs_s)
     values["rounds"] = tuple(tuple(fed.slots) for fed in message.rounds)
-    values["bright_states"] = tuple(
-        tuple(ends) if len(ends) > 1 else next(iter(ends), None)
-        for ends in (entry.ends for entry in message.bright_states)
-    )
+    values["bright_states"] = tuple(map(_bright_state_from, message.bright_states))
     needed = PROTOCOLS[message.protocol].needs if message.protocol in PROTOCOLS else ()
     for name in OPTIONAL_FIELDS:
         if not values.get(name) and name not in needed:
@@ -72,13 +79,21 @@ def tree_from(message: model_pb2.Tree) -> Tree:
     return Tree(**values)
 
 
+def _bright_state_from(message: model_pb2.BrightState) -> tuple[float, ...] | float | None:
+    """Read a link's bright state: one for each end, one for both, or None for the link's own."""
+    if len(message.ends) > 1:
+        return tuple(message.ends)
+    return next(iter(message.ends), None)
+
+
 def installation_to(installation: Installation) -> agent_pb2.Installation:
-    return agent_pb2.Installation(
-        **dict[str, Any](dataclasses.asdict(installation), tree=tree_to(installation.tree))
-    )
+    fields = dataclasses.asdict(installation)
+    fields["tree"] = tree_to(installation.tree)
+    return agent_pb2.Installation(**fields)
 
 
 def installation_from(message: agent_pb2.Installation) -> Installation:
+    """Read a tree with the hardware parameters of its path."""
     hardware = message.hardware
     return Installation(
         tree_from(message.tree),
@@ -112,11 +127,13 @@ def delivered_from(message: agent_pb2.Delivered) -> messages.Delivered:
 
 
 def counts_to(counts: messages.Counts) -> agent_pb2.Counts:
-    links = [agent_pb2.LinkCount(**link._asdict()) for link in counts.links]
-    return agent_pb2.Counts(**dict[str, Any](counts._asdict(), links=links))
+    fields = counts._asdict()
+    fields["links"] = [agent_pb2.LinkCount(**link._asdict()) for link in counts.links]
+    return agent_pb2.Counts(**fields)
 
 
 def counts_from(message: agent_pb2.Counts) -> messages.Counts:
+    """Read what an agent's vertices of one tree have done."""
     links = tuple(messages.LinkCount(n.link, n.attempts, n.pairs) for n in message.links)
     return messages.Counts(
         message.tree,
@@ -129,6 +146,7 @@ def counts_from(message: agent_pb2.Counts) -> messages.Counts:
 
 
 def add_signal(request: peer_pb2.SendRequest, message: messages.Message) -> None:
+    """Append a vertex's message to a request. It is built in place, which saves a copy."""
     signal = request.signals.add()
     signal.tree, signal.vertex, signal.sequence = message[:3]
     body = getattr(signal, _BODY_NAMES[type(message)])
@@ -141,10 +159,12 @@ def add_signal(request: peer_pb2.SendRequest, message: messages.Message) -> None
 
 
 def signal_from(signal: peer_pb2.Signal) -> messages.Message | None:
-    """None if its kind is unknown here."""
-    if (name := signal.WhichOneof("body")) is None:
+    """Read a vertex's message, or return None if its kind is unknown to this release."""
+    name = signal.WhichOneof("body")
+    if name is None:
         return None
-    kind, body = _BODIES[name], getattr(signal, name)
+    kind = _BODIES[name]
+    body = getattr(signal, name)
     values = [
         tuple(getattr(body, field)) if field in ("state", "notes") else getattr(body, field)
         for field in kind._fields[3:]

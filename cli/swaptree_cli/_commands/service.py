@@ -127,7 +127,7 @@ def controller(
     Settings.checked(None, None, settings["seed"], settings["backend"], speed=settings["speed"])
     planner = planner_for(scenario, **planning)
     security = Security.read(tls, insecure)
-    if not security.names(CONTROLLER):
+    if not security.has_role(CONTROLLER):
         raise InputError(f"--tls {tls}: this is not the controller's certificate")
     if metrics:
         host, _ = split(metrics)

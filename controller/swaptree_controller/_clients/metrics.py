@@ -13,11 +13,16 @@ from swaptree_proto._transport import free_hosts, joined, split
 
 
 class _Readings(Collector):
+    """The metrics. They are collected on the HTTP server's thread, so only snapshots are read."""
+
     def __init__(self, view: Callable[[], View], ledger: Ledger) -> None:
-        self._view, self._ledger = view, ledger
+        self._view = view
+        self._ledger = ledger
 
     def collect(self) -> Iterator[Metric]:
-        view, ledger = self._view(), self._ledger
+        """Yield the present value of each metric."""
+        view = self._view()
+        ledger = self._ledger
         yield CounterMetricFamily("swaptree_deliveries", "Pairs stored", ledger.last_delivery)
         yield CounterMetricFamily("swaptree_replans", "Plans made", ledger.last_event)
         for name, summary, value in (
@@ -37,8 +42,9 @@ class _Readings(Collector):
 
 
 def serve_metrics(view: Callable[[], View], ledger: Ledger, address: str) -> str:
-    """Returns the address, with the port that it got."""
-    registry, (host, port) = CollectorRegistry(), split(address)
+    """Serve the metrics on a thread, and return the address with the port that it got."""
+    host, port = split(address)
+    registry = CollectorRegistry()
     registry.register(_Readings(view, ledger))
     ProcessCollector(registry=registry)
     try:

@@ -19,7 +19,9 @@ from swaptree_proto._serving import Refused
 Result = TypeVar("Result")
 
 VERSION = 3
+# This marks a database as a controller's state, so that no other program's is ever written to.
 _APPLICATION = int.from_bytes(b"swpt")
+# A new file starts at version 1, and `migrate` brings it up to date just as it does an old one.
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
@@ -51,6 +53,14 @@ _TO_VERSION_2 = (
     "ALTER TABLE demands ADD last_s REAL NOT NULL DEFAULT 0",
     "ALTER TABLE trees ADD last_s REAL",
 )
+# A write-ahead log that has grown beyond this size is cut back when it has been written through.
+_MAX_LOG_BYTES = 8 * 2**20
+# While another program holds the file's lock, a transaction is tried this often. A warning comes
+# after the first of the two times below, and is repeated after the second.
+_RETRY_S = 0.1
+_FIRST_WARNING_S = 1
+_NEXT_WARNING_S = 30
+# The errors that mean a lock, and those that a full disk can cause.
 _LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 
@@ -58,6 +68,7 @@ _log = logging.getLogger("swaptree.controller")
 
 
 def _code(error: sqlite3.Error) -> int:
+    """Return an error's primary result code, without the extended part."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
@@ -68,17 +79,21 @@ def migrate(db: sqlite3.Connection) -> None:
     """
     db.execute("BEGIN IMMEDIATE")
     version = db.execute("PRAGMA user_version").fetchone()[0]
-    for statement in _TO_VERSION_2 if version < 2 else ():
-        db.execute(statement)
+    if version < 2:
+        for statement in _TO_VERSION_2:
+            db.execute(statement)
     if version < VERSION:
         db.execute(f"PRAGMA user_version = {VERSION}")
 
 
 class Database:
-    """`failure` is set by the first transaction that fails, after which the controller stops."""
+    """An open state file, which no other controller can open meanwhile."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._complained_s = path, 0.0
+        self._path = path
+        # The real time of the last warning about another program's lock.
+        self._warned_s = 0.0
+        # The first transaction that fails sets this, after which the controller stops.
         self.failure: asyncio.Future[Refused] = asyncio.get_running_loop().create_future()
         if path.is_dir():
             raise InputError(f"{path}: the state must be a file, not a folder")
@@ -92,34 +107,33 @@ class Database:
             raise InputError(f"{path}: cannot be opened: {error.strerror}") from None
         try:
             self._connection = sqlite3.connect(path, check_same_thread=False)
-            self._check()
+            self._check_and_set_up()
         except sqlite3.OperationalError as error:
             raise SwaptreeError(self._unwritable(error)) from None
         except sqlite3.DatabaseError as error:
             raise InputError(f"{path}: this is not a controller's state: {error}") from None
+        # Every transaction runs on this one thread, in the order in which it was asked for.
         self._thread = ThreadPoolExecutor(1)
 
-    def _check(self) -> None:
-        application, version, tables = (
-            self._connection.execute(query).fetchone()[0]
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
-        )
+    def _check_and_set_up(self) -> None:
+        """Refuse a file that is no state of a known version, and give a new one its tables."""
+        (application,) = self._connection.execute("PRAGMA application_id").fetchone()
+        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        (tables,) = self._connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
         if tables and application != _APPLICATION:
             raise InputError(f"{self._path}: this database is not a controller's state")
         if version > VERSION:
             raise InputError(f"{self._path}: version {version} is newer than this swaptree reads")
         self._connection.execute("PRAGMA journal_mode = WAL")
-        self._connection.execute("PRAGMA synchronous = FULL")  # Agents forget what is stored.
+        # Agents forget a pair once it is stored, so each commit must survive a power cut.
+        self._connection.execute("PRAGMA synchronous = FULL")
         if not tables:
             self._connection.executescript(_SCHEMA)
         self._connection.execute("PRAGMA busy_timeout = 10")  # `run` does the waiting.
-        self._connection.execute(f"PRAGMA journal_size_limit = {8 * 2**20}")
+        self._connection.execute(f"PRAGMA journal_size_limit = {_MAX_LOG_BYTES}")
 
     def _unwritable(self, error: sqlite3.Error) -> str:
+        """Word a failure to write for the operator, with what to do about it."""
         advice = "Put that right"
         if _code(error) in _NO_ROOM:
             advice = "If the disk is full, free some space"
@@ -147,12 +161,14 @@ class Database:
                     if not self.failure.done():
                         self.failure.set_result(refusal)
                     raise refusal from None
-            if time.monotonic() > max(started_s + 1, self._complained_s + 30):
-                self._complained_s = time.monotonic()
+            warn_after_s = max(started_s + _FIRST_WARNING_S, self._warned_s + _NEXT_WARNING_S)
+            if time.monotonic() > warn_after_s:
+                self._warned_s = time.monotonic()
                 _log.warning("waiting for another program's lock", extra={"state": str(self._path)})
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(_RETRY_S)
 
     def close(self) -> None:
+        """Finish the transactions that are queued, and release the file."""
         self._thread.shutdown()
         self._connection.close()
         os.close(self._lock)

@@ -1,4 +1,9 @@
-"""What the controller keeps, as transactions on its database."""
+"""The transactions that store the director's records, and read its state back.
+
+`write` stores all that one step changed. `read_stored` is its inverse: from what all the steps have
+written, it makes what a new director starts from. The keys of the JSON here are a stored format,
+and must stay readable.
+"""
 
 import json
 from collections.abc import Sequence
@@ -14,11 +19,13 @@ from swaptree._scenario.scenario import Scenario
 from swaptree_proto import _wire
 from swaptree_proto.v1 import controller_pb2
 
+# A repeat is recognised among this many of the latest requests, which bounds the table's size.
 _KEPT_REQUESTS = 100_000
 _PROGRESS = "SELECT rowid, json, pairs, due_s, done_s, overdue, refusal FROM demands"
 
 
 def as_stored(scenario: Scenario) -> dict[str, Any]:
+    """Return a scenario as it will read back from JSON, so that the two can be compared."""
     return dict(json.loads(json.dumps(scenario.to_dict(), default=str)))
 
 
@@ -32,31 +39,45 @@ def write_facts(db: Connection, **facts: object) -> None:
 
 
 def read_stored(db: Connection, scenario: Scenario) -> Stored:
+    """Read the faults, the unfinished demands and the installed trees."""
     facts = read_facts(db)
-    saved, unlisted = facts["state"], [(name, cut) for name, cut in facts.get("unlisted", ())]
+    live = _progress(db, "NOT removed AND done_s IS NULL AND refusal IS NULL ORDER BY rowid")
+    trees = []
+    for text, start_s in db.execute(
+        "SELECT json, start_s FROM trees WHERE NOT removed ORDER BY rowid"
+    ):
+        # The way through a message gives each field its type, and fills in newer fields.
+        trees.append((_wire.tree_from(_wire.tree_message(json.loads(text))), start_s))
+    return Stored(
+        scenario=scenario,
+        state=_read_state(facts["state"]),
+        progress=list(live.values()),
+        trees=trees,
+        last_tree=last_number(db, "trees"),
+        connected=facts["connected"],
+        unlisted=[(tree, cut_off) for tree, cut_off in facts.get("unlisted", ())],
+    )
+
+
+def _read_state(saved: dict[str, Any]) -> NetworkState:
+    """Read the network's condition, as `_write_state` wrote it."""
     situation = Situation(
         frozenset(saved["failed_nodes"]),
         frozenset((a, b) for a, b in saved["failed_links"]),
         {name: (attempts_hz, memories) for name, attempts_hz, memories in saved["capacities"]},
         {(a, b): success for a, b, success in saved["measured"]},
     )
-    state = NetworkState(situation, {(a, b): p for a, b, p in saved["degraded"]}, saved["scripted"])
-    live = _progress(db, "NOT removed AND done_s IS NULL AND refusal IS NULL ORDER BY rowid")
-    rows = db.execute("SELECT json, start_s FROM trees WHERE NOT removed ORDER BY rowid")
-    trees = [(_wire.tree_from(_wire.tree_message(json.loads(text))), s) for text, s in rows]
-    last_tree = last_number(db, "trees")
-    return Stored(scenario, state, [*live.values()], trees, last_tree, facts["connected"], unlisted)
+    degraded = {(a, b): success for a, b, success in saved["degraded"]}
+    return NetworkState(situation, degraded, saved["scripted"])
 
 
 def write(db: Connection, record: Record) -> None:
+    """Store all that one step of the director changed."""
     write_facts(db, **record.facts)
     if record.state:
         _write_state(db, record.state)
     if record.applied:
-        facts = read_facts(db)
-        known = {node["name"] for node in (facts.get("applied") or facts["scenario"])["nodes"]}
-        retired = known.union(facts.get("retired", ())) - record.applied.network.nodes.keys()
-        write_facts(db, applied=as_stored(record.applied), retired=sorted(retired))
+        _write_applied(db, record.applied)
     added = ((demand.id, json.dumps(plain(demand))) for demand in record.added)
     db.executemany("INSERT INTO demands (id, json) VALUES (?, ?)", added)
     db.executemany(
@@ -68,13 +89,25 @@ def write(db: Connection, record: Record) -> None:
         _write_replan(db, *listed)
     db.executemany("UPDATE trees SET removed = 1 WHERE id = ?", zip(record.stopped))
     db.executemany("UPDATE trees SET start_s = ?2 WHERE id = ?1", record.starts.items())
-    for (name, digest), demand in (each for each in record.requests if each[0].id):
-        db.execute("INSERT INTO requests VALUES (?, ?, ?)", (name, digest, demand))
+    for request, demand_id in record.requests:
+        if not request.id:
+            continue
+        db.execute("INSERT INTO requests VALUES (?, ?, ?)", (request.id, request.digest, demand_id))
         oldest = last_number(db, "requests") - _KEPT_REQUESTS
         db.execute("DELETE FROM requests WHERE rowid <= ?", (oldest,))
 
 
+def _write_applied(db: Connection, applied: Scenario) -> None:
+    """Store a new network, with the nodes that earlier ones had, whose agents may still attach."""
+    facts = read_facts(db)
+    previous = facts.get("applied") or facts["scenario"]
+    former_nodes = {node["name"] for node in previous["nodes"]}.union(facts.get("retired", ()))
+    retired = former_nodes - applied.network.nodes.keys()
+    write_facts(db, applied=as_stored(applied), retired=sorted(retired))
+
+
 def _write_state(db: Connection, state: NetworkState) -> None:
+    """Store the network's condition. JSON has no pairs as keys, so mappings become lists."""
     situation = state.situation
     write_facts(
         db,
@@ -90,6 +123,7 @@ def _write_state(db: Connection, state: NetworkState) -> None:
 
 
 def _progress(db: Connection, where: str, *values: object) -> dict[int, Progress]:
+    """Return the demands that an SQL condition selects, by the order in which they were added."""
     rows = db.execute(f"{_PROGRESS} WHERE {where}", values)
     return {
         number: Progress(Demand(**json.loads(text)), pairs, due_s, done_s, bool(overdue), refusal)
@@ -98,35 +132,44 @@ def _progress(db: Connection, where: str, *values: object) -> dict[int, Progress
 
 
 def find_demand(db: Connection, name: str, listed: bool = False) -> Progress | None:
-    """The demand that has or had this id. If `listed`, not one that has been removed."""
+    """Return the demand that has or had this id. With `listed`, a removed one is not found."""
     return next(iter(_progress(db, "id = ? AND NOT (removed AND ?)", name, listed).values()), None)
 
 
 def read_demands(db: Connection, after: int, most: int) -> dict[int, Progress]:
-    """The listed demands, by the order of their coming."""
+    """Return a page of the demands that have not been removed, oldest first."""
     return _progress(db, "NOT removed AND rowid > ? ORDER BY rowid LIMIT ?", after, most)
 
 
 def read_finished(db: Connection, most: int) -> dict[int, Progress]:
+    """Return the finished demands that had their last pairs most recently."""
     finished = "NOT removed AND (done_s IS NOT NULL OR refusal IS NOT NULL)"
     return _progress(db, f"{finished} ORDER BY last_s DESC LIMIT ?", most)
 
 
-def find_request(db: Connection, name: str) -> tuple[bytes, str] | None:
-    """The digest of the request with this id, and the demand that it was about."""
-    row = db.execute("SELECT digest, demand FROM requests WHERE id = ?", (name,)).fetchone()
-    return (row[0], row[1]) if row else None
+def find_request(db: Connection, request_id: str) -> tuple[bytes, str] | None:
+    """Return the digest of the request with this id and the demand that it added, if it is done."""
+    query = "SELECT digest, demand FROM requests WHERE id = ?"
+    row: tuple[bytes, str] | None = db.execute(query, (request_id,)).fetchone()
+    return row
 
 
 def last_number(db: Connection, table: str) -> int:
+    """Return the number of a table's newest row, or 0 if it has none."""
     return int(db.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()[0])
 
 
 def _write_replan(
     db: Connection, replan: Replan, cut: Sequence[str], missed: Sequence[str]
 ) -> None:
-    """`cut` are the trees that a failure stopped, whose last pairs may never have been reported."""
-    event, gaps = plain(replan), []
+    """Store a re-plan as an event, with its new trees.
+
+    `cut` are the trees that a failure stopped. Their last pairs may never have been reported, so
+    the event gives each a gap, from its last stored pair until now. `missed` are the demands whose
+    deadlines have passed.
+    """
+    event = plain(replan)
+    gaps = []
     for name in cut:
         query = "SELECT demand, coalesce(last_s, start_s) FROM trees WHERE id = ?"
         demand, after_s = db.execute(query, (name,)).fetchone()
@@ -146,6 +189,7 @@ def _write_replan(
 
 
 def read_events(db: Connection, after: int, last: int) -> list[controller_pb2.Event]:
+    """Return the events after the sequence number `after`, up to and with `last`."""
     rows = db.execute("SELECT * FROM events WHERE sequence > ? AND sequence <= ?", (after, last))
     events = []
     for number, text in rows:

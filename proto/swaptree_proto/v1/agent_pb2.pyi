@@ -106,11 +106,13 @@ class Hello(_message.Message):
     ADDRESS_FIELD_NUMBER: _builtins.int
     DIALECT_FIELD_NUMBER: _builtins.int
     incarnation: _builtins.str
-    """Drawn when the process starts, so that a reconnect differs from a second agent."""
+    """A random id of the process, which tells a reconnect from a second agent for the same nodes."""
     address: _builtins.str
     """HOST:PORT of its PeerService."""
     dialect: _builtins.int
-    """How it lays out and runs trees. The controller refuses any but its own: INVALID_ARGUMENT."""
+    """The version of how it lays out and runs trees. The controller refuses any version but its own
+    with INVALID_ARGUMENT.
+    """
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Capacity]:
         """Its nodes, each with any limit that the agent itself puts on it."""
@@ -133,7 +135,9 @@ Global___Hello: _TypeAlias = Hello  # noqa: Y015
 
 @_typing.final
 class Desired(_message.Message):
-    """All that an agent should be running. It stops any tree that is not listed."""
+    """All that an agent should be running. It stops any tree that is not listed. The whole list is sent
+    each time, so an agent that reconnects needs nothing special.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -213,7 +217,7 @@ Global___Peer: _TypeAlias = Peer  # noqa: Y015
 
 @_typing.final
 class Installation(_message.Message):
-    """A tree with the physical figures of its path."""
+    """A tree with the hardware parameters of its path."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -233,9 +237,9 @@ class Installation(_message.Message):
     BUSY_S_FIELD_NUMBER: _builtins.int
     EMITTERS_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
-    """Keys its random streams."""
+    """The seed from which the random numbers of each of its vertices follow."""
     max_age_s: _builtins.float
-    """The cutoff."""
+    """The age at which a stored qubit is discarded."""
     start_s: _builtins.float
     """When it starts. Set once all its nodes have accepted it."""
     @_builtins.property
@@ -248,7 +252,7 @@ class Installation(_message.Message):
 
     @_builtins.property
     def successes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The true success of each link. It may change while the tree runs."""
+        """The true success probability of each link. It may change while the tree runs."""
 
     @_builtins.property
     def link_fidelities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -256,11 +260,11 @@ class Installation(_message.Message):
 
     @_builtins.property
     def noises(self) -> _containers.RepeatedCompositeFieldContainer[Global___Noise]:
-        """The noise of each node's memories, with that of this tree's attempts."""
+        """The noise of each node's memories, with the dephasing that this tree's attempts cause."""
 
     @_builtins.property
     def swap_depolarizing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The noise of each node's swaps."""
+        """The depolarising probability of each node's swaps."""
 
     @_builtins.property
     def flights_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -276,11 +280,13 @@ class Installation(_message.Message):
 
     @_builtins.property
     def phase_biases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """For each link's pairs, the chance of a Z error less that of an X, which a Y equals."""
+        """For each link's pairs, the chance of a Z error less that of an X error. Y is as likely as X."""
 
     @_builtins.property
     def busy_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """The time for which an attempt ties up a lane and an emitter: its preparation and its trip."""
+        """For each link, the time for which an attempt ties up a memory and an emitter: its preparation,
+        and the wait for its herald.
+        """
 
     @_builtins.property
     def emitters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
@@ -356,7 +362,7 @@ class Status(_message.Message):
     REFUSED_FIELD_NUMBER: _builtins.int
     RESIDUAL_FIELD_NUMBER: _builtins.int
     generation: _builtins.int
-    """That of the Desired."""
+    """The generation of the Desired that this answers."""
     @_builtins.property
     def accepted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The ids of the trees that it holds."""
@@ -397,7 +403,7 @@ class Refusal(_message.Message):
     tree: _builtins.str
     """The tree's id."""
     reason: _builtins.str
-    """In words."""
+    """The reason, in words."""
     node: _builtins.str
     """The node that is at fault, such as one that cannot be reached. Empty if none is."""
     def __init__(
@@ -474,7 +480,7 @@ class Delivered(_message.Message):
     fidelity: _builtins.float
     """Its overlap with the Bell state."""
     bit_error: _builtins.float
-    """The chance that the two ends disagree in the Z basis."""
+    """The chance that the two ends disagree in the Z basis, which is the QBER in that basis."""
     phase_error: _builtins.float
     """The chance that they disagree in the X basis."""
     def __init__(
@@ -514,12 +520,12 @@ class Counts(_message.Message):
     swaps: _builtins.int
     """Swaps tried."""
     expired: _builtins.int
-    """Pairs dropped at the cutoff."""
+    """Pairs that were discarded because they waited too long."""
     purifications: _builtins.int
     """Rounds of purification tried."""
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkCount]:
-        """The same by link."""
+        """The attempts and the heralded pairs of each link."""
 
     def __init__(
         self,
@@ -571,7 +577,7 @@ Global___LinkCount: _TypeAlias = LinkCount  # noqa: Y015
 
 @_typing.final
 class Beat(_message.Message):
-    """The controller's sign of life."""
+    """The controller's sign of life, which also carries the clock and acknowledges deliveries."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -611,7 +617,7 @@ class Step(_message.Message):
     number: _builtins.int
     """Rises with each Step."""
     horizon_s: _builtins.float
-    """The time."""
+    """The model time up to which the trees must run."""
     counts: _builtins.bool
     """Whether the report should have counts."""
     def __init__(

@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class AgentServiceStub:
-    """What agents call on the controller.
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
     """
 
     def __init__(self, channel):
@@ -43,7 +44,8 @@ class AgentServiceStub:
 
 
 class AgentServiceServicer:
-    """What agents call on the controller.
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
     """
 
     def Attach(self, request_iterator, context):
@@ -71,7 +73,8 @@ def add_AgentServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class AgentService:
-    """What agents call on the controller.
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
     """
 
     @staticmethod

@@ -27,7 +27,9 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class AgentServiceStub:
-    """What agents call on the controller."""
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
+    """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
@@ -40,7 +42,9 @@ class AgentServiceStub:
 
 @_typing.type_check_only
 class AgentServiceAsyncStub(AgentServiceStub):
-    """What agents call on the controller."""
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
+    """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     Attach: _aio.StreamStreamMultiCallable[_agent_pb2.AttachRequest, _agent_pb2.AttachResponse]  # type: ignore[assignment]
@@ -49,7 +53,9 @@ class AgentServiceAsyncStub(AgentServiceStub):
     """
 
 class AgentServiceServicer(metaclass=_abc_1.ABCMeta):
-    """What agents call on the controller."""
+    """What agents call on the controller. An agent is the process that emulates one node, or several.
+    Times are model seconds, which count the time in the emulated network.
+    """
 
     @_abc_1.abstractmethod
     def Attach(

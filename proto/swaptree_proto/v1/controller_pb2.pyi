@@ -102,11 +102,11 @@ class Link(_message.Message):
     handshake_trips: _builtins.float
     """How often light crosses it before each run of attempts."""
     phase_bias: _builtins.float
-    """For its pairs, the chance of a Z error less that of an X, which a Y equals."""
+    """For its pairs, the chance of a Z error less that of an X error. Y is as likely as X."""
     midpoint_km: _builtins.float
     """How far its midpoint is from a. Not set for halfway."""
     preparation_s: _builtins.float
-    """The longer preparation of its two ends."""
+    """The time to prepare an attempt, at whichever of its two ends takes longer."""
     def __init__(
         self,
         *,
@@ -140,7 +140,7 @@ Global___Link: _TypeAlias = Link  # noqa: Y015
 
 @_typing.final
 class Demand(_message.Message):
-    """Two nodes that want pairs."""
+    """A request for entangled pairs between two nodes."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -173,7 +173,7 @@ class Demand(_message.Message):
     max_rate_hz: _builtins.float
     """The most pairs a second that it wants."""
     weight: _builtins.float
-    """Its share under the fair objective. Default: 1."""
+    """Its rate relative to other demands' rates, under the fair objective. The default is 1."""
     pairs: _builtins.int
     """Output only: the pairs stored for it."""
     rate_hz: _builtins.float
@@ -185,7 +185,7 @@ class Demand(_message.Message):
     secret_key_rate_hz: _builtins.float
     """Output only: the secret bits a second that its trees should give."""
     sampled_rate_hz: _builtins.float
-    """Output only: the rate by samples, where rate_hz is the paper's figure and is far off."""
+    """Output only: the rate in a short simulation, if the formula's rate_hz is far from that."""
     wanted_pairs: _builtins.int
     """If set, it gets exactly this many pairs, and then frees its capacity."""
     deadline_s: _builtins.float
@@ -293,7 +293,7 @@ class Delivery(_message.Message):
     fidelity: _builtins.float
     """Its overlap with the Bell state."""
     bit_error: _builtins.float
-    """The chance that the two ends disagree in the Z basis."""
+    """The chance that the two ends disagree in the Z basis, which is the QBER in that basis."""
     phase_error: _builtins.float
     """The chance that they disagree in the X basis."""
     def __init__(
@@ -319,7 +319,7 @@ Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
 @_typing.final
 class Event(_message.Message):
-    """One re-plan."""
+    """One change of plan."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -411,7 +411,7 @@ Global___Gap: _TypeAlias = Gap  # noqa: Y015
 
 @_typing.final
 class GetNetworkRequest(_message.Message):
-    """Asks for the network's figures."""
+    """Asks for the parameters of the whole network."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -428,7 +428,7 @@ Global___GetNetworkRequest: _TypeAlias = GetNetworkRequest  # noqa: Y015
 
 @_typing.final
 class GetNetworkResponse(_message.Message):
-    """The network's figures."""
+    """The parameters of the whole network, and the state of the controller."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -449,15 +449,15 @@ class GetNetworkResponse(_message.Message):
     max_links: _builtins.int
     """The most links in one tree."""
     max_age_s: _builtins.float
-    """The cutoff."""
+    """The age at which a stored qubit is discarded."""
     min_rate_hz: _builtins.float
-    """No slower tree is planned."""
+    """No tree is planned that gives fewer pairs a second than this."""
     algorithm: _builtins.str
     """The algorithm that plans."""
     objective: _builtins.str
     """"total", "fair", "key" or "fair-key"."""
     protocol: _builtins.str
-    """"waiting", "pipelined" or "asap"."""
+    """"waiting", "pipelined", "asap" or "sequential"."""
     backend: _builtins.str
     """The physics back end of the agents."""
     seed: _builtins.int
@@ -511,9 +511,9 @@ class ListNodesRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
-    """0 stands for the most."""
+    """The most items to return. 0 stands for the limit of 1000."""
     page_token: _builtins.str
-    """From the page before."""
+    """The next_page_token of the page before, or empty for the first page."""
     def __init__(
         self,
         *,
@@ -537,7 +537,7 @@ class ListNodesResponse(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
-    """Empty on the last page."""
+    """The page_token for the next page. It is empty on the last page."""
     @_builtins.property
     def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Node]:
         """In the scenario's order."""
@@ -565,9 +565,9 @@ class ListLinksRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
-    """0 stands for the most."""
+    """The most items to return. 0 stands for the limit of 1000."""
     page_token: _builtins.str
-    """From the page before."""
+    """The next_page_token of the page before, or empty for the first page."""
     def __init__(
         self,
         *,
@@ -591,7 +591,7 @@ class ListLinksResponse(_message.Message):
     LINKS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
-    """Empty on the last page."""
+    """The page_token for the next page. It is empty on the last page."""
     @_builtins.property
     def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Link]:
         """In the scenario's order."""
@@ -619,7 +619,7 @@ class AddDemandRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     DEMAND_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Makes a retry safe. At most 200 characters."""
+    """An id of at most 200 characters, which makes a retry safe."""
     @_builtins.property
     def demand(self) -> Global___Demand:
         """The demand to add."""
@@ -647,7 +647,7 @@ class AddDemandResponse(_message.Message):
     DEMAND_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def demand(self) -> Global___Demand:
-        """With its id, and its rate or its reason."""
+        """The demand with its id, and with its predicted rate or the reason why it has no tree."""
 
     def __init__(
         self,
@@ -671,9 +671,9 @@ class ListDemandsRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
-    """0 stands for the most."""
+    """The most items to return. 0 stands for the limit of 1000."""
     page_token: _builtins.str
-    """From the page before."""
+    """The next_page_token of the page before, or empty for the first page."""
     def __init__(
         self,
         *,
@@ -697,7 +697,7 @@ class ListDemandsResponse(_message.Message):
     DEMANDS_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
-    """Empty on the last page."""
+    """The page_token for the next page. It is empty on the last page."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
         """Oldest first."""
@@ -725,7 +725,7 @@ class RemoveDemandRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Makes a retry safe. At most 200 characters."""
+    """An id of at most 200 characters, which makes a retry safe."""
     id: _builtins.str
     """The demand's id."""
     def __init__(
@@ -777,7 +777,7 @@ class PreviewPlanRequest(_message.Message):
     objective: _builtins.str
     """"total", "fair", "key" or "fair-key". Default: the controller's."""
     protocol: _builtins.str
-    """"waiting", "pipelined" or "asap". Default: the controller's."""
+    """"waiting", "pipelined", "asap" or "sequential". Default: the controller's."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
         """Demands to plan beside the current ones."""
@@ -812,7 +812,7 @@ class PreviewPlanResponse(_message.Message):
     rate_hz: _builtins.float
     """The predicted pairs a second of them all."""
     bound_hz: _builtins.float
-    """The optimum of the LP, if the algorithm gives it."""
+    """The upper bound on that rate from a linear program, if the algorithm gives one."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
         """Each with its rate or its reason."""
@@ -848,9 +848,9 @@ class ListTreesRequest(_message.Message):
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     page_size: _builtins.int
-    """0 stands for the most."""
+    """The most items to return. 0 stands for the limit of 1000."""
     page_token: _builtins.str
-    """From the page before."""
+    """The next_page_token of the page before, or empty for the first page."""
     def __init__(
         self,
         *,
@@ -874,7 +874,7 @@ class ListTreesResponse(_message.Message):
     TREES_FIELD_NUMBER: _builtins.int
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
     next_page_token: _builtins.str
-    """Empty on the last page."""
+    """The page_token for the next page. It is empty on the last page."""
     @_builtins.property
     def trees(self) -> _containers.RepeatedCompositeFieldContainer[_model_pb2.Tree]:
         """Oldest first."""
@@ -1015,7 +1015,7 @@ class InjectFaultRequest(_message.Message):
     ATTEMPT_RATE_HZ_FIELD_NUMBER: _builtins.int
     MEMORIES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Makes a retry safe. At most 200 characters."""
+    """An id of at most 200 characters, which makes a retry safe."""
     kind: _builtins.str
     """"fail_node", "restore_node", "set_capacity", "fail_link", "restore_link" or "degrade_link"."""
     factor: _builtins.float
@@ -1090,7 +1090,7 @@ class ApplyNetworkRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     NETWORK_JSON_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Makes a retry safe. At most 200 characters."""
+    """An id of at most 200 characters, which makes a retry safe."""
     network_json: _builtins.str
     """A JSON object with a scenario's keys nodes, links, hardware, limits and trees. It names no file."""
     def __init__(
@@ -1133,7 +1133,7 @@ class UploadNetworkRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     DATA_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Makes a retry safe. At most 200 characters. Only the first that is given counts."""
+    """An id of at most 200 characters, which makes a retry safe. Only the first that is given counts."""
     data: _builtins.bytes
     """The next bytes of what ApplyNetworkRequest has as network_json, in UTF-8. At most 256 MiB in all."""
     def __init__(

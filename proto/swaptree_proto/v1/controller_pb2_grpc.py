@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class ControllerServiceStub:
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most
@@ -107,7 +108,8 @@ class ControllerServiceStub:
 
 
 class ControllerServiceServicer:
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most
@@ -115,7 +117,7 @@ class ControllerServiceServicer:
     """
 
     def GetNetwork(self, request, context):
-        """Reads the figures of the whole network, and how it is planned.
+        """Reads the parameters of the whole network, and how it is planned.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -138,7 +140,7 @@ class ControllerServiceServicer:
     def AddDemand(self, request, context):
         """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
         has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
-        A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
+        A deadline that cannot be met is FAILED_PRECONDITION, and the message says what could be met.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -202,7 +204,7 @@ class ControllerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def UploadNetwork(self, request_iterator, context):
-        """The same for a network of more than 4 MiB, which comes in parts.
+        """Does the same as ApplyNetwork for a network of more than 4 MiB, which comes in parts.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -285,7 +287,8 @@ def add_ControllerServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class ControllerService:
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most

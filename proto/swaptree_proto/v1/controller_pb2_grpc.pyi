@@ -27,7 +27,8 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class ControllerServiceStub:
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most
@@ -39,7 +40,7 @@ class ControllerServiceStub:
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> ControllerServiceAsyncStub: ...
     GetNetwork: _grpc.UnaryUnaryMultiCallable[_controller_pb2.GetNetworkRequest, _controller_pb2.GetNetworkResponse]
-    """Reads the figures of the whole network, and how it is planned."""
+    """Reads the parameters of the whole network, and how it is planned."""
     ListNodes: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ListNodesRequest, _controller_pb2.ListNodesResponse]
     """Lists the nodes, with the capacity that their agents report as left."""
     ListLinks: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ListLinksRequest, _controller_pb2.ListLinksResponse]
@@ -47,7 +48,7 @@ class ControllerServiceStub:
     AddDemand: _grpc.UnaryUnaryMultiCallable[_controller_pb2.AddDemandRequest, _controller_pb2.AddDemandResponse]
     """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
     has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
-    A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
+    A deadline that cannot be met is FAILED_PRECONDITION, and the message says what could be met.
     """
     ListDemands: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ListDemandsRequest, _controller_pb2.ListDemandsResponse]
     """Lists the demands, finished ones included."""
@@ -68,11 +69,12 @@ class ControllerServiceStub:
     ApplyNetwork: _grpc.UnaryUnaryMultiCallable[_controller_pb2.ApplyNetworkRequest, _controller_pb2.ApplyNetworkResponse]
     """Replaces the network. Trees whose nodes and links are as before keep running."""
     UploadNetwork: _grpc.StreamUnaryMultiCallable[_controller_pb2.UploadNetworkRequest, _controller_pb2.UploadNetworkResponse]
-    """The same for a network of more than 4 MiB, which comes in parts."""
+    """Does the same as ApplyNetwork for a network of more than 4 MiB, which comes in parts."""
 
 @_typing.type_check_only
 class ControllerServiceAsyncStub(ControllerServiceStub):
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most
@@ -81,7 +83,7 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     GetNetwork: _aio.UnaryUnaryMultiCallable[_controller_pb2.GetNetworkRequest, _controller_pb2.GetNetworkResponse]  # type: ignore[assignment]
-    """Reads the figures of the whole network, and how it is planned."""
+    """Reads the parameters of the whole network, and how it is planned."""
     ListNodes: _aio.UnaryUnaryMultiCallable[_controller_pb2.ListNodesRequest, _controller_pb2.ListNodesResponse]  # type: ignore[assignment]
     """Lists the nodes, with the capacity that their agents report as left."""
     ListLinks: _aio.UnaryUnaryMultiCallable[_controller_pb2.ListLinksRequest, _controller_pb2.ListLinksResponse]  # type: ignore[assignment]
@@ -89,7 +91,7 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     AddDemand: _aio.UnaryUnaryMultiCallable[_controller_pb2.AddDemandRequest, _controller_pb2.AddDemandResponse]  # type: ignore[assignment]
     """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
     has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
-    A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
+    A deadline that cannot be met is FAILED_PRECONDITION, and the message says what could be met.
     """
     ListDemands: _aio.UnaryUnaryMultiCallable[_controller_pb2.ListDemandsRequest, _controller_pb2.ListDemandsResponse]  # type: ignore[assignment]
     """Lists the demands, finished ones included."""
@@ -110,10 +112,11 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     ApplyNetwork: _aio.UnaryUnaryMultiCallable[_controller_pb2.ApplyNetworkRequest, _controller_pb2.ApplyNetworkResponse]  # type: ignore[assignment]
     """Replaces the network. Trees whose nodes and links are as before keep running."""
     UploadNetwork: _aio.StreamUnaryMultiCallable[_controller_pb2.UploadNetworkRequest, _controller_pb2.UploadNetworkResponse]  # type: ignore[assignment]
-    """The same for a network of more than 4 MiB, which comes in parts."""
+    """Does the same as ApplyNetwork for a network of more than 4 MiB, which comes in parts."""
 
 class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
-    """What clients call. Times are model seconds since the controller's state was made.
+    """What clients call. Times are model seconds, which count the time in the emulated network since
+    the controller's state was made.
 
     A call that changes something takes a request_id. Repeating it with the same id changes nothing
     more, and the same id with other content is INVALID_ARGUMENT. Lists come in pages of at most
@@ -126,7 +129,7 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _controller_pb2.GetNetworkRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.GetNetworkResponse, _abc.Awaitable[_controller_pb2.GetNetworkResponse]]:
-        """Reads the figures of the whole network, and how it is planned."""
+        """Reads the parameters of the whole network, and how it is planned."""
 
     @_abc_1.abstractmethod
     def ListNodes(
@@ -152,7 +155,7 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_controller_pb2.AddDemandResponse, _abc.Awaitable[_controller_pb2.AddDemandResponse]]:
         """Adds a demand, and returns once it has been planned. An unknown node is NOT_FOUND, an id that
         has been used is ALREADY_EXISTS, and more than 1000 demands are RESOURCE_EXHAUSTED.
-        A deadline that cannot be promised is FAILED_PRECONDITION, with what could be.
+        A deadline that cannot be met is FAILED_PRECONDITION, and the message says what could be met.
         """
 
     @_abc_1.abstractmethod
@@ -227,6 +230,6 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         request_iterator: _MaybeAsyncIterator[_controller_pb2.UploadNetworkRequest],
         context: _ServicerContext,
     ) -> _typing.Union[_controller_pb2.UploadNetworkResponse, _abc.Awaitable[_controller_pb2.UploadNetworkResponse]]:
-        """The same for a network of more than 4 MiB, which comes in parts."""
+        """Does the same as ApplyNetwork for a network of more than 4 MiB, which comes in parts."""
 
 def add_ControllerServiceServicer_to_server(servicer: ControllerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

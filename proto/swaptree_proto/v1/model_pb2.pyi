@@ -20,7 +20,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Hardware(_message.Message):
-    """The figures that hold for every swap."""
+    """The hardware parameters that hold for the whole network."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -35,7 +35,7 @@ class Hardware(_message.Message):
     classical_latency_s: _builtins.float
     """The time until a swap's outcome is known, apart from the travel of light."""
     light_speed_km_s: _builtins.float
-    """Not set in the paper's model, where nothing takes time to travel."""
+    """The speed of light in the fibre. If it is not set, there is no propagation delay."""
     def __init__(
         self,
         *,
@@ -56,7 +56,9 @@ Global___Hardware: _TypeAlias = Hardware  # noqa: Y015
 
 @_typing.final
 class Tree(_message.Message):
-    """A swapping tree, with the same names as in a plan."""
+    """A swapping tree: a route, and the order in which its links' pairs are swapped. Its vertices are
+    its links and its swaps. The fields have the same names as in a plan.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -85,7 +87,7 @@ class Tree(_message.Message):
     BRIGHT_STATES_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
-    """Never used again by the same controller."""
+    """Its id, which the same controller never uses again."""
     demand: _builtins.str
     """The id of the demand that it serves."""
     source: _builtins.str
@@ -105,15 +107,15 @@ class Tree(_message.Message):
     max_rate_hz: _builtins.float
     """If set, the source holds the tree to this many pairs a second."""
     order: _builtins.str
-    """"oldest" or "newest". Empty for oldest."""
+    """Which of its waiting pairs a vertex takes: "oldest" or "newest". Empty for oldest."""
     bit_error: _builtins.float
-    """The predicted chance that the two ends disagree in the Z basis."""
+    """The predicted chance that the two ends disagree in the Z basis, which is the QBER there."""
     phase_error: _builtins.float
     """The predicted chance that they disagree in the X basis."""
     secret_key_rate_hz: _builtins.float
     """The predicted secret bits a second."""
     sampled_rate_hz: _builtins.float
-    """The rate of a sample, where rate_hz is the paper's figure and is far off."""
+    """The rate in a short simulation, if the formula's rate_hz is far from that."""
     measure: _builtins.bool
     """Whether its ends measure their qubits at once."""
     @_builtins.property
@@ -130,11 +132,11 @@ class Tree(_message.Message):
 
     @_builtins.property
     def buffers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Pipelined only: the slots of every vertex but the root, in pre-order."""
+        """Pipelined only: for every vertex but the root, in pre-order, how many of its pairs may wait."""
 
     @_builtins.property
     def lanes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The memories that attempt side by side on each link. Empty for one each."""
+        """The multiplexed memories that attempt side by side on each link. Empty for one each."""
 
     @_builtins.property
     def cutoffs_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -142,11 +144,11 @@ class Tree(_message.Message):
 
     @_builtins.property
     def rounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rounds]:
-        """For every vertex in pre-order. Empty for none."""
+        """The rounds of purification at every vertex, in pre-order. Empty for none."""
 
     @_builtins.property
     def bright_states(self) -> _containers.RepeatedCompositeFieldContainer[Global___BrightState]:
-        """For each link, in place of its own. Empty if all have their own."""
+        """For each single-click link, a bright state in place of its own. Empty if all have their own."""
 
     def __init__(
         self,
@@ -236,7 +238,7 @@ class Rounds(_message.Message):
     SLOTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def slots(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The slots that feed each round."""
+        """For each round, how many pairs may wait in memory to be purified."""
 
     def __init__(
         self,

@@ -30,7 +30,7 @@ class SendRequest(_message.Message):
     """The run that the trees belong to."""
     @_builtins.property
     def signals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Signal]:
-        """In order."""
+        """The messages, in the order in which they were sent."""
 
     def __init__(
         self,
@@ -65,7 +65,11 @@ Global___SendResponse: _TypeAlias = SendResponse  # noqa: Y015
 
 @_typing.final
 class Signal(_message.Message):
-    """One message on an edge of a tree. One for an unknown tree, or out of turn, is dropped."""
+    """One message on an edge of a tree. One for an unknown tree, or out of turn, is dropped.
+
+    Messages go down from a vertex to its children, or up to its parent. A slot is room for one pair
+    in memory. The horizon is the model time up to which a vertex may act.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -181,7 +185,7 @@ Global___Advance: _TypeAlias = Advance  # noqa: Y015
 
 @_typing.final
 class Retune(_message.Message):
-    """A link has another success from the horizon on."""
+    """A link has another success probability from the horizon on."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -16,7 +16,7 @@ from swaptree._plugins.registry import load_physics, registry
 from swaptree._protocols.installation import installation_of
 from swaptree._running.conductor import Conductor
 from swaptree._running.engines import KernelEngine
-from swaptree_agents._station import Station
+from swaptree_agents._installed_trees import InstalledTrees
 from swaptree_proto import _wire
 from swaptree_proto.v1 import agent_pb2, model_pb2
 
@@ -119,11 +119,11 @@ def test_a_tree_beyond_the_emitters_is_refused_by_the_plan_check_and_by_the_agen
 
 
 def refusal(network, tree):
-    station = Station({"B": model_pb2.Capacity(node="B")}, load_physics("bell"), 100)
+    trees = InstalledTrees({"B": model_pb2.Capacity(node="B")}, load_physics("bell"), 100)
     installation = _wire.installation_to(installation_of(network, replace(tree, id="t1")))
     capacity = model_pb2.Capacity(node="B", attempt_rate_hz=1e6, memories=16)
-    station.converge(agent_pb2.Desired(capacities=[capacity], installations=[installation]))
-    return next((each.reason for each in station.status().refused), None)
+    trees.converge(agent_pb2.Desired(capacities=[capacity], installations=[installation]))
+    return next((each.reason for each in trees.status().refused), None)
 
 
 @pytest.mark.parametrize(("capacity_hz", "rate_hz"), [(1000, 1000), (5e6, 1 / BUSY_S)])

@@ -1,1 +1,1 @@
-"""The live page: what it shows, and how it is served."""
+"""The live web page. `watching` gathers what it shows, `serving` serves it, `page.js` draws it."""

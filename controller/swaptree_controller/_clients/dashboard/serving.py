@@ -1,8 +1,10 @@
-"""The dashboard's server. A browser asks for each picture, so one that stalls costs nothing."""
+"""The dashboard's web server.
+
+Nothing is pushed. A browser asks for each snapshot of the state, so one that stalls costs nothing.
+"""
 
 import asyncio
 import contextlib
-import ipaddress
 import json
 import logging
 import ssl
@@ -18,12 +20,13 @@ from swaptree_controller._clients.dashboard.watching import Watcher
 from swaptree_proto import _transport
 from swaptree_proto._transport import Security
 
-_FRESH_S = 0.25  # All browsers share one picture for this long.
+_FRESH_S = 0.25  # All browsers share one snapshot for this long.
 _FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
 }
+# These keep the page from loading anything from elsewhere, and other sites from reading it.
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -33,6 +36,7 @@ _HEADERS = {
 
 
 def _tls(security: Security) -> ssl.SSLContext | None:
+    """Return a TLS context that requires a certificate of each browser, or None without TLS."""
     if security.folder is None:
         return None
     ca, certificate, key = (security.folder / name for name in _transport.FILES)
@@ -43,8 +47,11 @@ def _tls(security: Security) -> ssl.SSLContext | None:
     return context
 
 
-def _names(host: str, security: Security) -> set[str]:
-    """What a browser may call this server. A page elsewhere can point its own name at us."""
+def _host_names(host: str, security: Security) -> set[str]:
+    """Return what a browser may call this server.
+
+    Any other name is refused, because a hostile page could point its own name at this address.
+    """
     names = {host, "localhost"}
     if security.pems:
         for extension in x509.load_pem_x509_certificate(security.pems[1]).extensions:
@@ -53,13 +60,14 @@ def _names(host: str, security: Security) -> set[str]:
     return {name.lower() for name in names}
 
 
-def _check(request: web.Request, names: set[str], tls: bool) -> None:
+def _check_request(request: web.Request, names: set[str], tls: bool) -> None:
+    """Refuse a request for some other host, and under TLS one that is not from a client."""
     header = request.headers.get("Host", "").lower()
     host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
-    own = request.get_extra_info("sockname", ("",))[0]
-    with contextlib.suppress(ValueError):
-        host = "localhost" if ipaddress.ip_address(host).is_loopback else host
-    if not host or host not in {*names, own}:
+    if _transport.is_loopback(host):
+        host = "localhost"
+    own_address = request.get_extra_info("sockname", ("",))[0]
+    if not host or host not in {*names, own_address}:
         raise web.HTTPForbidden(text="The Host header must name this server's own address.\n")
     roles = (request.get_extra_info("peercert") or {}).get("subjectAltName", ())
     if tls and ("DNS", _transport.CLIENT) not in roles:
@@ -67,13 +75,17 @@ def _check(request: web.Request, names: set[str], tls: bool) -> None:
 
 
 def _application(watcher: Watcher, names: set[str], tls: bool) -> web.Application:
-    folder, turn = resources.files(__package__), asyncio.Lock()
+    """Make the application, which serves the page's files, the map and the state."""
+    folder = resources.files(__package__)
     files = {path: (folder / name).read_bytes() for path, (name, _) in _FILES.items()}
-    picture, taken_s = b"", 0.0
+    # The latest snapshot of the state, and the real time at which it was taken.
+    snapshot = b""
+    taken_s = 0.0
+    turn = asyncio.Lock()  # The watcher answers one request at a time.
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        _check(request, names, tls)
+        _check_request(request, names, tls)
         response = await handler(request)
         response.headers.update(_HEADERS)
         return response
@@ -87,11 +99,12 @@ def _application(watcher: Watcher, names: set[str], tls: bool) -> web.Applicatio
             return web.Response(body=await watcher.network(), content_type="application/json")
 
     async def state(request: web.Request) -> web.Response:
-        nonlocal picture, taken_s
+        nonlocal snapshot, taken_s
         async with turn:
             if time.monotonic() > taken_s + _FRESH_S:
-                picture, taken_s = json.dumps(await watcher.state()).encode(), time.monotonic()
-        return web.Response(body=picture, content_type="application/json")
+                snapshot = json.dumps(await watcher.state()).encode()
+                taken_s = time.monotonic()
+        return web.Response(body=snapshot, content_type="application/json")
 
     application = web.Application(middlewares=[guard], client_max_size=1024)
     routes = dict.fromkeys(_FILES, file) | {"/network.json": network, "/state.json": state}
@@ -101,9 +114,10 @@ def _application(watcher: Watcher, names: set[str], tls: bool) -> web.Applicatio
 
 @contextlib.asynccontextmanager
 async def serving(watcher: Watcher, address: str, security: Security) -> AsyncIterator[str]:
-    """Gives the page's URL, with the port that it got."""
-    (host, port), tls = _transport.split(address), _tls(security)
-    application = _application(watcher, _names(host, security), tls is not None)
+    """Serve the dashboard for the length of a block, and yield its URL with the port it got."""
+    host, port = _transport.split(address)
+    tls = _tls(security)
+    application = _application(watcher, _host_names(host, security), tls is not None)
     quiet = logging.Logger("dashboard", logging.CRITICAL)  # A malformed request is no news.
     runner = web.AppRunner(application, access_log=None, logger=quiet, shutdown_timeout=0.2)
     await runner.setup()
@@ -115,7 +129,8 @@ async def serving(watcher: Watcher, address: str, security: Security) -> AsyncIt
             except OSError:
                 raise _transport.cannot_listen(address) from None
             port = runner.addresses[0][1]
-        yield f"http{'s' if tls else ''}://{_transport.joined(host, port)}/"
+        scheme = "https" if tls else "http"
+        yield f"{scheme}://{_transport.joined(host, port)}/"
     finally:
         watching.cancel()
         await runner.cleanup()
