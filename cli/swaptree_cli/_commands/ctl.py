@@ -47,6 +47,7 @@ class _Group(click.Group):
     """A group of commands that reports a refused request as bad input."""
 
     def invoke(self, context: click.Context) -> Any:
+        """Run a command, and turn the controller's refusal of it into an `InputError`."""
         from swaptree_proto.client import ServiceError
 
         try:

@@ -81,7 +81,13 @@ def _link_lengths(network: Network, tree: Tree) -> list[str]:
     """Return the length of each link as text, which is empty where the length is unknown."""
     links = network.links_on(tree.path)
     unit = " km" if len(links) <= _MAX_LINKS_WITH_UNIT else ""
-    return ["" if link.length_km is None else amount(link.length_km) + unit for link in links]
+    lengths = []
+    for link in links:
+        if link.length_km is None:
+            lengths.append("")
+        else:
+            lengths.append(amount(link.length_km) + unit)
+    return lengths
 
 
 def _lay_out_path(tree: Tree, texts: Sequence[str]) -> _Path:

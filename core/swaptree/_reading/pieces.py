@@ -354,6 +354,7 @@ def _add_joints(
     joint_started_by: dict[int, int] = {}
 
     def may_share(group: int, other: int) -> bool:
+        """Say whether a group of tips may end at the joint that another group has started."""
         if other not in joint_started_by:
             return False
         # The other tip of a line is `tip ^ 1`. A short line must not have one joint at both ends.
