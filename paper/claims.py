@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean, median
 
-import grasping
+import unthrottled_at_once
 
 from swaptree._scenario.schema import HARDWARE
 from swaptree._sweeping.results import Row, read_results
@@ -175,10 +175,10 @@ def _throttling(rows: Sequence[Row]) -> Lines:
     one, many = _grouped(rows, "network.waxman.demands").values()
     for own, label in ((one, "dp-approx"), (many, "iter-bal")):
         yield f"{label} / unthrottled: {_span(_ratios(own, label, f'{label}, unthrottled'))}"
-    greedy = [*many, *map(grasping.row_for, _where(many, "label", "iter-bal"))]
+    greedy = [*many, *map(unthrottled_at_once.row_for, _where(many, "label", "iter-bal"))]
     for column in ("rate_hz", PREDICTED):
-        ratios = _ratios(greedy, "iter-bal", grasping.NAME, column)
-        yield f"iter-bal / {grasping.NAME}, {column}: {_span(ratios)}"
+        ratios = _ratios(greedy, "iter-bal", unthrottled_at_once.NAME, column)
+        yield f"iter-bal / {unthrottled_at_once.NAME}, {column}: {_span(ratios)}"
 
 
 def _fairness(rows: Sequence[Row]) -> Lines:

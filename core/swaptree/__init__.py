@@ -41,6 +41,8 @@ if TYPE_CHECKING:
         hookimpl,
     )
     from swaptree._progress import report_progress
+    from swaptree._protocols.rules import DesignChoices
+    from swaptree._protocols.table import design_choices
     from swaptree._reading.documents import parse_document
     from swaptree._reading.graphs import read_graph
     from swaptree._reading.size_limits import check_size
@@ -68,6 +70,8 @@ _HOMES = {
     "_model.records": "Demand Event Hardware Limits Link Node Noise",
     "_model.physics": "DiagonalPhysics Physics PurifyingPhysics",
     "_progress": "report_progress",
+    "_protocols.rules": "DesignChoices",
+    "_protocols.table": "design_choices",
     "_model.tree": "Tree",
     "_planning.iteration": "iterate",
     "_planning.planner": "plan",
@@ -94,6 +98,7 @@ __all__ = [
     "Demand",
     "DemandBudget",
     "DemandResult",
+    "DesignChoices",
     "DiagonalPhysics",
     "Event",
     "Hardware",
@@ -127,6 +132,7 @@ __all__ = [
     "TreeResult",
     "budget",
     "check_size",
+    "design_choices",
     "hookimpl",
     "iterate",
     "jit",

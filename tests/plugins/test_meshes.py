@@ -12,7 +12,7 @@ from ortools.linear_solver import pywraplp
 import swaptree
 from support.scenarios import SHARED, demand, links, random_design, random_document, waxman
 from support.testbed import run, run_json, save
-from swaptree_plugins._algorithms.programs.upper_bound import Ceiling
+from swaptree_plugins._algorithms.programs.upper_bound import UpperBound
 from swaptree_plugins._algorithms.tuning import routing
 
 QUICK = {"effort": 0.1}
@@ -61,7 +61,7 @@ def test_the_ceiling_is_that_of_the_whole_lp(seed, fair):
     document = random_document(random.Random(seed), demands=3)
     document["hardware"]["light_speed_km_s"], document["demands"][0]["weight"] = 2e5, 2
     scenario = swaptree.load(document)
-    found = Ceiling(scenario.network, scenario.demands).solved(range(3) if fair else ())
+    found = UpperBound(scenario.network, scenario.demands).solved(range(3) if fair else ())
     assert found.bound_hz == pytest.approx(flow_lp(scenario.network, scenario.demands, fair), 1e-4)
 
 
@@ -78,7 +78,7 @@ def test_no_sampled_tree_beats_the_ceiling_of_just_what_it_takes(protocol, seed)
         n: (network.attempt_rate_hz(n) - left.attempt_rate_hz(n), 100 - left.memories(n))
         for n in tree.path
     }
-    bound_hz = Ceiling(network.part(takes, network.links), scenario.demands).solved().bound_hz
+    bound_hz = UpperBound(network.part(takes, network.links), scenario.demands).solved().bound_hz
     assert network.sample(tree, 3000, seed % 1000).rate_hz < 1.08 * bound_hz
 
 

@@ -18,8 +18,9 @@ from swaptree._errors import InputError, unknown
 from swaptree._model.records import Demand, ObjectiveName
 from swaptree._model.tree import Tree, key_rate_hz, rates_by_demand
 
-# A demand counts as having its `max_rate_hz` if it is this near, which allows for rounding.
-RATE_TOLERANCE = 1e-6
+# A demand counts as having its `max_rate_hz` if it is this near. That allows for rounding, and for
+# the tolerance of an LP solver.
+_NEARLY_FULL = 1e-4
 
 # Stopping a tree loses the pairs that it holds, so a new plan has to win by a margin. The lowest
 # level needs the wider one, because a small change to one tree moves it more than it moves a total.
@@ -30,7 +31,7 @@ _NO_WORSE = 0.97
 
 
 def still_wanted(
-    demands: Iterable[Demand], trees: Iterable[Tree], tolerance: float = RATE_TOLERANCE
+    demands: Iterable[Demand], trees: Iterable[Tree], tolerance: float = _NEARLY_FULL
 ) -> list[Demand]:
     """Find the demands that want more pairs than these trees give them.
 
@@ -131,7 +132,7 @@ class Objective:
         return {name: value for name, value in values.items() if value}
 
     def lowest_level(
-        self, demands: Iterable[Demand], trees: Sequence[Tree], tolerance: float = RATE_TOLERANCE
+        self, demands: Iterable[Demand], trees: Sequence[Tree], tolerance: float = _NEARLY_FULL
     ) -> float:
         """Find the least that a demand gets for its weight.
 
@@ -152,7 +153,7 @@ class Objective:
         return min(levels, default=math.inf)
 
     def score(
-        self, demands: Iterable[Demand], trees: Sequence[Tree], tolerance: float = RATE_TOLERANCE
+        self, demands: Iterable[Demand], trees: Sequence[Tree], tolerance: float = _NEARLY_FULL
     ) -> Score:
         """Judge a plan, so that it can be compared with others for the same demands.
 

@@ -14,11 +14,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from swaptree._model.objectives import RATE_TOLERANCE, Objective, still_wanted
+from swaptree._model.objectives import Objective, still_wanted
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree, rates_by_demand
 from swaptree._network.network import Network
-from swaptree._planning.targets import TreeFinder, throttled
+from swaptree._planning.targets import ROUNDING, TreeFinder, throttled
 from swaptree._protocols.table import rules_of
 
 _FAIR = Objective("fair")
@@ -117,7 +117,7 @@ def _fill(
     short = []
     for demand in order:
         needed_hz = min(level * demand.weight, demand.max_rate_hz or math.inf)
-        negligible_hz = RATE_TOLERANCE * needed_hz
+        negligible_hz = ROUNDING * needed_hz
         rest = demand
         while True:
             tree = _next_tree(network, rest, needed_hz, finder, first_routes.pop(demand.id, None))

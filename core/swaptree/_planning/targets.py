@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from swaptree._model.objectives import RATE_TOLERANCE, still_wanted
+from swaptree._model.objectives import still_wanted
 from swaptree._model.physics import decay_rates
 from swaptree._model.records import Demand
 from swaptree._model.tree import Tree, at_rate
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     import networkx
 
 Find = Callable[[Network, Demand], Tree | None]
+
+ROUNDING = 1e-6  # Two rates that differ by less than this share are the same.
 
 # How long a link's pair waits depends on the tree, which is not known yet. So the quietest route is
 # found for each of these waits, in multiples of the link's own latency.
@@ -57,7 +59,7 @@ def throttled(network: Network, tree: Tree, demand: Demand, rate_hz: float | Non
 
 def _held_back(network: Network, tree: Tree, most_hz: float | None) -> Tree | None:
     """Return the tree with its source holding it to `most_hz`, or None if that cannot be done."""
-    if most_hz is None or tree.rate_hz <= most_hz * (1 + RATE_TOLERANCE):
+    if most_hz is None or tree.rate_hz <= most_hz * (1 + ROUNDING):
         return tree
     rules = rules_of(tree)
     if most_hz < network.limits.min_rate_hz or "max_rate_hz" not in rules.takes:

@@ -6,7 +6,7 @@ import abc
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from swaptree._model.physics import Physics
@@ -29,6 +29,28 @@ PROTOCOL_FIELDS = ("buffers", "sublinks", "max_rate_hz", *_SECOND_FORMAT_FIELDS)
 OPTIONAL_FIELDS = (*PROTOCOL_FIELDS, "bright_states")
 
 NEVER_S = 1e100  # A tree whose latency is past this delivers nothing. Its square is still finite.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DesignChoices:
+    """What an algorithm can choose for the trees of one protocol, with `Network.design`.
+
+    Attributes:
+        shape: Whether the order of the swaps counts, which `leaf_depths` gives.
+        cutoffs: Whether its trees can have `cutoffs_s`.
+        order: Whether they can have an `order` in which waiting pairs are taken.
+        lanes: Whether they can state their `lanes`. More than one on a link also needs buffers.
+        buffers: Whether they have `buffers`, and so can have purification `rounds`.
+        links_take_turns: Whether only one link attempts at a time. Each link can then use all of
+            its nodes' attempts, and there is no split between links to choose.
+    """
+
+    shape: bool
+    cutoffs: bool
+    order: bool
+    lanes: bool
+    buffers: bool
+    links_take_turns: bool
 
 
 class Placed(NamedTuple):
@@ -82,6 +104,8 @@ class Rules(abc.ABC):
         held_by_source: Whether a planner should meet a demand's `max_rate_hz` by giving the tree
             one. That is for a protocol whose trees run faster than their formula says.
         may_drop: Whether `adopted` leaves out a tree that would break a limit under this protocol.
+        has_shape: Whether its swaps follow the order of the tree.
+        links_take_turns: Whether only one link of a tree attempts at a time.
         since_version: The version of the plan format that brought the protocol.
     """
 
@@ -89,7 +113,22 @@ class Rules(abc.ABC):
     takes: ClassVar[tuple[str, ...]] = ()
     held_by_source: ClassVar[bool] = False
     may_drop: ClassVar[bool] = False
+    has_shape: ClassVar[bool] = True
+    links_take_turns: ClassVar[bool] = False
     since_version: ClassVar[int] = 1
+
+    @property
+    def choices(self) -> DesignChoices:
+        """What an algorithm can choose for its trees."""
+        fields = self.needs + self.takes
+        return DesignChoices(
+            shape=self.has_shape,
+            cutoffs="cutoffs_s" in fields,
+            order="order" in fields,
+            lanes="lanes" in fields,
+            buffers="buffers" in fields,
+            links_take_turns=self.links_take_turns,
+        )
 
     # Form and cost.
 
@@ -103,6 +142,8 @@ class Rules(abc.ABC):
 
     def attempts(self, tree: Tree, loads: Loads) -> list[float]:
         """Return the attempts a second that the tree takes at each node."""
+        if self.links_take_turns:
+            return attempts_by_node(tree.attempt_rates_hz, loads, together=max)
         return attempts_by_node(tree.attempt_rates_hz, loads)
 
     def lanes(self, tree: Tree) -> Sequence[int]:

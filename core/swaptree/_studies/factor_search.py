@@ -85,7 +85,7 @@ class _SearchSpace:
         self._first_bright_axes: list[int] = []
         for tree in start.trees:
             axes = []
-            if with_cutoffs and "cutoffs_s" in rules_of(tree).takes:
+            if with_cutoffs and rules_of(tree).choices.cutoffs:
                 axes = _add_cutoffs(tree, limits, coordinates)
             self._cutoff_axes.append(axes)
             self._first_bright_axes.append(len(coordinates))

@@ -8,12 +8,12 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import swaptree
 from swaptree_plugins._algorithms import q_cast
-from swaptree_plugins._algorithms.preparation import warm
+from swaptree_plugins._algorithms.preparation import preparer
 
 if TYPE_CHECKING:
     from swaptree_plugins._algorithms.programs.master import Column, Prices
@@ -22,33 +22,50 @@ if TYPE_CHECKING:
 def _cheapest_paths(
     network: swaptree.Network, demands: Sequence[swaptree.Demand], prices: Prices
 ) -> Iterator[Column]:
-    """For each demand, the path that costs least for each pair that survives its swaps."""
+    """The pricing step of column generation: yield each demand's cheapest path."""
     from swaptree_plugins._algorithms.programs.master import Column
 
-    price = dict(zip(network.nodes, prices.nodes.tolist(), strict=True))
+    price_at = dict(zip(network.nodes, prices.nodes.tolist(), strict=True))
     for index, demand in enumerate(demands):
-        if not min(network.memories(demand.source), network.memories(demand.destination)):
+        if not network.memories(demand.source) or not network.memories(demand.destination):
             continue
-        layer: dict[str, tuple[float, tuple[str, ...]]] = {demand.source: (0.0, (demand.source,))}
-        cheapest, best, attempts = {demand.source: 0.0}, None, 1.0
-        for _ in range(network.limits.max_links):
-            previous, layer = layer, {}
-            for name, (cost, path) in previous.items():
-                for other, link in network.neighbours(name).items():
-                    ((near, far),) = network.loads_on((name, other))
-                    longer = cost + near * price[name] + far * price[other]
-                    usable = other == demand.destination or network.memories(other) >= 2
-                    if usable and link.success and longer < cheapest.get(other, math.inf):
-                        cheapest[other], layer[other] = longer, (longer, (*path, other))
-            if arrival := layer.pop(demand.destination, None):
-                offer = (arrival[0] * attempts, attempts, arrival[1])
-                best = min(best or offer, offer)
-            attempts /= network.hardware.swap_success
-            if not layer or attempts > 1e12:
-                break
-        if best:
-            loads = tuple(network.loads_on(best[2]))
-            yield Column(index, best[2], (), (best[1],) * len(loads), loads)
+        if best := min(_paths_by_length(network, demand, price_at), default=None):
+            _, attempts, path = best
+            loads = tuple(network.loads_on(path))
+            yield Column(index, path, (), (attempts,) * len(loads), loads)
+
+
+def _paths_by_length(
+    network: swaptree.Network, demand: swaptree.Demand, price_at: Mapping[str, float]
+) -> Iterator[tuple[float, float, tuple[str, ...]]]:
+    """Run Bellman-Ford, and yield the cheapest path of each length that beats the shorter ones.
+
+    Each comes as the cost of a pair that survives its swaps, the attempts on each link for such a
+    pair, and the path. Every further link multiplies those attempts by 1 / swap_success.
+    """
+    from swaptree_plugins._algorithms.programs.master import MAX_ATTEMPTS
+
+    # The nodes that the last pass reached more cheaply than before, with the cost and the path.
+    frontier: dict[str, tuple[float, tuple[str, ...]]] = {demand.source: (0.0, (demand.source,))}
+    cheapest = {demand.source: 0.0}
+    attempts = 1.0
+    for _ in range(network.limits.max_links):
+        previous = frontier
+        frontier = {}
+        for name, (cost, path) in previous.items():
+            for other, link in network.neighbours(name).items():
+                ((near_load, far_load),) = network.loads_on((name, other))
+                further = cost + near_load * price_at[name] + far_load * price_at[other]
+                has_memories = other == demand.destination or network.memories(other) >= 2
+                if has_memories and link.success and further < cheapest.get(other, math.inf):
+                    cheapest[other] = further
+                    frontier[other] = (further, (*path, other))
+        if arrival := frontier.pop(demand.destination, None):
+            cost, path = arrival
+            yield cost * attempts, attempts, path
+        attempts /= network.hardware.swap_success
+        if not frontier or attempts > MAX_ATTEMPTS:
+            return
 
 
 def solve(
@@ -56,6 +73,7 @@ def solve(
     demands: Sequence[swaptree.Demand],
     objective: Literal["total", "fair"] = "total",
 ) -> swaptree.Solution:
+    """Solve the LP, and turn the flow on each of its paths into waitless trees."""
     from swaptree_plugins._algorithms.programs.master import Master
 
     # The LP's rates are not real ones, so a cap on a real rate applies afterwards.
@@ -66,11 +84,13 @@ def solve(
     master.raise_total()
     trees = []
     for column, rate_hz in sorted(master.rates().items(), key=lambda item: -item[1]):
-        flow_hz = rate_hz * column.attempts[0]
-        slot_hz = min(0.5 / network.nodes[name].attempt_time_s for name in column.path)
-        slot_hz = network.waitless_tree(column.path, 1, slot_hz).attempt_rates_hz[0]
-        copies = math.ceil(flow_hz / slot_hz - 1e-6) or 1
-        tree = network.waitless_tree(column.path, 1, flow_hz / copies * (1 - 1e-9))
+        # One tree has one attempt in each time slot, and a slot serves both links of a node.
+        # A greater flow takes several trees.
+        attempts_hz = rate_hz * column.attempts[0]
+        slots_hz = min(0.5 / network.nodes[name].attempt_time_s for name in column.path)
+        slots_hz = network.waitless_tree(column.path, 1, slots_hz).attempt_rates_hz[0]
+        copies = math.ceil(attempts_hz / slots_hz - 1e-6) or 1
+        tree = network.waitless_tree(column.path, 1, attempts_hz / copies * (1 - 1e-9))
         for _ in range(min(copies, network.memories(column.path[0]))):
             if network.allows(tree):
                 trees.append(dataclasses.replace(tree, demand=demands[column.demand].id))
@@ -82,5 +102,5 @@ def solve(
 def swaptree_algorithms() -> list[swaptree.Algorithm]:
     summary = "waitless paths from a flow LP that takes every link attempt to succeed"
     find = functools.partial(q_cast.find, sublinks=1)
-    prepare = warm(lambda network, demand: solve(network, [demand]))
+    prepare = preparer(lambda network, demand: solve(network, [demand]))
     return [swaptree.Algorithm("delft-lp", summary, find, solve, prepare=prepare)]

@@ -1,34 +1,43 @@
-"""dp-opt and dp-approx: the fastest tree, over every path and every shape."""
+"""dp-opt and dp-approx: the fastest waiting tree, over every path and every shape.
+
+Under dp-opt a node may split its attempts between its two links in any way. Under dp-approx it
+gives each link at most half. The names are those of the paper's dynamic programs. The search in
+`search` reaches the same optimum by a quicker method.
+"""
 
 from __future__ import annotations
 
 import swaptree
-from swaptree_plugins._algorithms.preparation import warm
+from swaptree_plugins._algorithms.preparation import preparer
 
-_SMALL = 100  # Links times demands.
+# Up to this many links times demands, plain Python is done sooner than numba has loaded.
+_SMALL = 100
 
 
 def find_opt(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
+    """Return the fastest allowed tree, with any split of each node's attempts."""
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
     return fastest_tree(network, demand, halves=False, small=_SMALL)
 
 
 def find_briefly(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
-    """As `find_opt` where that is easy, for what a plan leaves over."""
+    """Do as `find_opt` but give up early on a hard case. It is for what a plan leaves over."""
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
     return fastest_tree(network, demand, halves=False, small=_SMALL, brief=True)
 
 
 def find_approx(network: swaptree.Network, demand: swaptree.Demand) -> swaptree.Tree | None:
+    """Return the fastest allowed tree in which an inner node gives each link at most half."""
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
     return fastest_tree(network, demand, halves=True, small=_SMALL)
 
 
-@warm
+@preparer
 def prepare(network: swaptree.Network, demand: swaptree.Demand) -> None:
+    """Run one search in its compiled form."""
     from swaptree_plugins._algorithms.search.fastest import fastest_tree
 
     fastest_tree(network, demand, halves=True)

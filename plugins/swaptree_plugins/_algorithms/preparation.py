@@ -1,4 +1,4 @@
-"""A small job that makes an algorithm import and compile all that it needs."""
+"""Makes an algorithm import and compile all that it needs, by solving one tiny problem."""
 
 import functools
 from collections.abc import Callable
@@ -6,12 +6,12 @@ from collections.abc import Callable
 import swaptree
 
 
-def warm(find: Callable[..., object]) -> Callable[[], None]:
-    """A `prepare` function for `find(network, demand)`."""
+def preparer(run: Callable[..., object]) -> Callable[[], None]:
+    """Return a `prepare` function that calls `run(network, demand)` once, on a short chain."""
 
     @functools.cache
     def prepare() -> None:
         scenario = swaptree.load({"network": {"chain": {"links": 3}}})
-        find(scenario.network, scenario.demands[0])
+        run(scenario.network, scenario.demands[0])
 
     return prepare

@@ -1,4 +1,7 @@
-"""tuned: route, shape, protocol, buffers, lanes, order, cutoffs and rounds, chosen together."""
+"""tuned: route, shape, protocol, buffers, lanes, order, cutoffs and rounds, chosen together.
+
+The folder `tuning` has the search, and says how it works.
+"""
 
 from __future__ import annotations
 
@@ -19,14 +22,15 @@ def solve(
 
 @functools.cache
 def prepare() -> None:
-    from swaptree_plugins._algorithms.programs.upper_bound import Ceiling
+    """Compile the search for routes, the kernel of each protocol, and the upper bound."""
+    from swaptree_plugins._algorithms.programs.upper_bound import UpperBound
 
     dp.prepare()
     scenario = swaptree.load({"network": {"chain": {"links": 1}}})
     network = scenario.network
-    for protocol in ("pipelined", "asap", "sequential"):
+    for protocol in swaptree.design_choices():
         network.sample(network.design(list(network.nodes), protocol=protocol), 1)
-    Ceiling(network, scenario.demands).solved()
+    UpperBound(network, scenario.demands).solved()
 
 
 @swaptree.hookimpl

@@ -8,11 +8,12 @@ import swaptree
 
 
 def _backend(library: str, title: str, how_to_get: str) -> swaptree.Backend:
+    """Declare a back end, which runs in another interpreter if the environment names one."""
     variable = f"SWAPTREE_{library.upper()}_PYTHON"
-    apart = bool(os.environ.get(variable))
+    is_remote = bool(os.environ.get(variable))
 
     def load() -> swaptree.Physics:
-        if apart:
+        if is_remote:
             from swaptree_plugins._physics.remote import Remote
 
             return Remote(library, variable)
@@ -25,7 +26,7 @@ def _backend(library: str, title: str, how_to_get: str) -> swaptree.Backend:
         f"density matrices in {title}, with amplitude damping",
         load,
         damping=True,
-        requires=() if apart else (library,),
+        requires=() if is_remote else (library,),
         how_to_get=how_to_get,
     )
 

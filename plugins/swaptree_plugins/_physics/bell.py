@@ -12,10 +12,13 @@ import swaptree
 
 State = tuple[float, ...]
 
-_SIGNS = ((1, 1, 1), (1, -1, -1), (-1, -1, 1), (-1, 1, -1))  # By bits: none, X, Z, both.
+# For each outcome of a swap, the signs that its Pauli gives: none, X, Z, and both.
+_SIGNS = ((1, 1, 1), (1, -1, -1), (-1, -1, 1), (-1, 1, -1))
 
 
 class Bell:
+    """The back end. `swaptree.Physics` and its two extensions document the methods."""
+
     def create(self, fidelity: float) -> State:
         return ((4 * fidelity - 1) / 3,) * 3
 
@@ -33,17 +36,19 @@ class Bell:
     def swap(
         self, left: State, right: State, depolarizing: float, draw: float
     ) -> tuple[State, int]:
-        bits, kept = int(4 * draw), 1 - depolarizing
+        bits = int(4 * draw)  # For Bell-diagonal pairs, all four outcomes are equally likely.
+        kept = 1 - depolarizing
         joined = left[0] * right[0] * kept, left[1] * right[1] * kept, left[2] * right[2] * kept
+        # The outcome leaves a Pauli error on the pair, and each Pauli is its own inverse.
         return self.correct(joined, bits, 0), bits
 
     def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
-        (xx_a, yy_a, zz_a), (xx_b, yy_b, zz_b) = (
-            [correlation * (1 - depolarizing) for correlation in state] for state in (kept, spent)
-        )
-        agreeing = 1 + yy_a * yy_b  # The rotations turn YY into the parity that is compared.
+        xx_a, yy_a, zz_a = (correlation * (1 - depolarizing) for correlation in kept)
+        xx_b, yy_b, zz_b = (correlation * (1 - depolarizing) for correlation in spent)
+        # The rotations of DEJMPS turn YY into the parity that the two ends compare.
+        twice_success = 1 + yy_a * yy_b
         sums = (xx_a * xx_b + zz_a * zz_b, xx_a * zz_b + zz_a * xx_b, yy_a + yy_b)
-        return tuple(total / agreeing for total in sums), agreeing / 2
+        return tuple(total / twice_success for total in sums), twice_success / 2
 
     def correct(self, state: State, bits: int, end: int) -> State:
         xx, yy, zz = _SIGNS[bits]

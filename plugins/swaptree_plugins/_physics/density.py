@@ -30,11 +30,16 @@ if TYPE_CHECKING:
     Matrix = NDArray[np.complex128]
     State = tuple[float, ...]
 
+# The target state, and what an X, a Y and a Z error make of it, each up to a phase.
 _BELL_BASIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]]) / math.sqrt(2)
+# For each outcome of a swap, the gates that correct it. The low bit is a parity, and the high bit
+# is a phase.
+_CORRECTIONS = ("", "X", "Z", "XZ")
 
 
 @functools.lru_cache(maxsize=256)
 def _qutip_operator(name: str, qubits: tuple[int, ...], size: int) -> tuple[Any, Any]:
+    """Return a gate on some of `size` qubits, and its inverse."""
     import qutip
 
     gates = {"X": qutip.sigmax, "Y": qutip.sigmay, "Z": qutip.sigmaz, "H": qutip.gates.snot}
@@ -84,19 +89,24 @@ class NetsquidRegister:
 
 
 def _matrix(state: State) -> Matrix:
+    """Turn a state's 32 numbers into its density matrix."""
     parts = np.array(state).reshape(2, 4, 4)
     return np.asarray(parts[0] + 1j * parts[1], dtype=complex)
 
 
 def _state(matrix: Matrix) -> State:
+    """Turn a density matrix into a state's 32 numbers."""
     return tuple(np.concatenate((matrix.real, matrix.imag), axis=None).tolist())
 
 
 def _mixed(matrix: Matrix, chance: float) -> Matrix:
+    """Return a pair that has turned maximally mixed with this probability."""
     return np.asarray((1 - chance) * matrix + chance * np.eye(4) / 4, dtype=complex)
 
 
 class Density:
+    """The back end. `swaptree.Physics` and its two extensions document the methods."""
+
     def __init__(self, library: str) -> None:
         self._register: Callable[[Matrix], QutipRegister | NetsquidRegister]
         self._register = QutipRegister if library == "qutip" else NetsquidRegister
@@ -116,25 +126,40 @@ class Density:
     def decay(self, state: State, first: Noise, last: Noise, seconds: float) -> State:
         matrix = _matrix(state)
         for qubit, noise in enumerate((first, last)):
-            # Damping and depolarising do not commute. Acting together for the whole time, they
-            # equal this much damping followed by this much depolarising.
-            damping_hz, mixing_hz = 1 / noise.t1_s, noise.depolarizing_rate_hz
-            total_hz = damping_hz + mixing_hz
-            settled = -math.expm1(-total_hz * seconds)
-            pulled = settled * damping_hz / total_hz if damping_hz else 0.0
-            unmixed = 1 - settled + pulled
-            coherence = math.exp(-seconds * (mixing_hz + noise.dephasing_rate_hz + damping_hz / 2))
-            damped_coherence = math.sqrt(unmixed * (1 - settled))
-            if pulled:
-                matrix = _damped(matrix, qubit, min(pulled / unmixed, 1.0))
-            flip = (1 - coherence / damped_coherence) / 2 if damped_coherence else 0.0
-            each = (1 - unmixed) / 4
-            chances = {"X": each, "Y": each, "Z": each + unmixed * flip}
-            errors = [p * self._after(matrix, gate, qubit) for gate, p in chances.items() if p]
-            matrix = sum(errors, (1 - sum(chances.values())) * matrix)
+            matrix = self._decayed(matrix, qubit, noise, seconds)
         return _state(matrix)
 
+    def _decayed(self, matrix: Matrix, qubit: int, noise: Noise, seconds: float) -> Matrix:
+        """Let one qubit decay by damping, depolarising and dephasing, all at the same time.
+
+        Damping and depolarising do not commute. But acting together they equal some damping that is
+        followed by a Pauli channel, and this works out how much of each.
+        """
+        damping_hz = 1 / noise.t1_s
+        mixing_hz = noise.depolarizing_rate_hz
+        total_hz = damping_hz + mixing_hz
+        # The share of the qubit's population that has relaxed, and the part of it that went to |0>.
+        relaxed = -math.expm1(-total_hz * seconds)
+        pulled = 0.0
+        if damping_hz:
+            pulled = relaxed * damping_hz / total_hz
+        unmixed = 1 - relaxed + pulled
+        if pulled:
+            matrix = _damped(matrix, qubit, min(pulled / unmixed, 1.0))
+
+        # Phase flips make up whatever those two leave of the coherence that must be lost.
+        coherence = math.exp(-seconds * (mixing_hz + noise.dephasing_rate_hz + damping_hz / 2))
+        coherence_so_far = math.sqrt(unmixed * (1 - relaxed))
+        flip = 0.0
+        if coherence_so_far:
+            flip = (1 - coherence / coherence_so_far) / 2
+        each = (1 - unmixed) / 4
+        chances = {"X": each, "Y": each, "Z": each + unmixed * flip}
+        errors = [p * self._after(matrix, gate, qubit) for gate, p in chances.items() if p]
+        return sum(errors, (1 - sum(chances.values())) * matrix)
+
     def _after(self, matrix: Matrix, gates: str, qubit: int) -> Matrix:
+        """Return a pair after these gates, one letter each, on one of its qubits."""
         register = self._register(matrix)
         for gate in gates:
             register.gate(gate, qubit)
@@ -143,21 +168,24 @@ class Density:
     def swap(
         self, left: State, right: State, depolarizing: float, draw: float
     ) -> tuple[State, int]:
+        """Run a Bell measurement on qubits 1 and 2 of the four, and keep qubits 0 and 3."""
         register = self._register(np.asarray(np.kron(_matrix(left), _matrix(right)), dtype=complex))
         register.gate("CNOT", 1, 2)
         register.gate("H", 1)
         chances = np.diag(register.matrix(1, 2)).real
         passed = np.searchsorted(np.cumsum(chances), draw * chances.sum(), "right")
+        # Rounding must not pick an outcome that cannot happen.
         bits = min(int(passed), int(np.flatnonzero(chances > 0)[-1]))
         outer = register.matrix(0, 1, 2, 3).reshape(2, 4, 2, 2, 4, 2)[:, bits, :, :, bits, :]
         return _state(_mixed(outer.reshape(4, 4) / chances[bits], depolarizing)), bits
 
     def purify(self, kept: State, spent: State, depolarizing: float) -> tuple[State, float]:
-        """The first end holds qubits 0 and 2, and the last end 1 and 3."""
+        """Run the circuit of DEJMPS. The first end holds qubits 0 and 2, and the last 1 and 3."""
         both = np.kron(*(_mixed(_matrix(state), depolarizing) for state in (kept, spent)))
         register = self._register(np.asarray(both, dtype=complex))
-        for qubit in range(4):  # A quarter turn about X, which the last end makes backward.
-            for gate in "HSZH" if qubit % 2 else "HSH":
+        # Each qubit gets a quarter turn about X, which the last end makes backwards.
+        for qubit, gates in enumerate(("HSH", "HSZH", "HSH", "HSZH")):
+            for gate in gates:
                 register.gate(gate, qubit)
         register.gate("CNOT", 0, 2)
         register.gate("CNOT", 1, 3)
@@ -167,8 +195,7 @@ class Density:
         return _state(agreed / chance), chance
 
     def correct(self, state: State, bits: int, end: int) -> State:
-        """Qubit 2 of the swap gives the low bit, a parity, and qubit 1 the high one, a phase."""
-        return _state(self._after(_matrix(state), "X" * (bits & 1) + "Z" * (bits >> 1), end))
+        return _state(self._after(_matrix(state), _CORRECTIONS[bits], end))
 
     def weights(self, state: State) -> tuple[float, float, float, float]:
         none, x, y, z = np.diag(_BELL_BASIS @ _matrix(state) @ _BELL_BASIS.T).real.tolist()
@@ -176,6 +203,7 @@ class Density:
 
 
 def _damped(matrix: Matrix, qubit: int, chance: float) -> Matrix:
+    """Return a pair after amplitude damping of one qubit, which falls with this probability."""
     kraus = np.array([[[1, 0], [0, math.sqrt(1 - chance)]], [[0, math.sqrt(chance)], [0, 0]]])
     wide = [np.kron(np.eye(2), k) if qubit else np.kron(k, np.eye(2)) for k in kraus]
     return np.asarray(sum(k @ matrix @ k.T for k in wide), dtype=complex)

@@ -1,4 +1,8 @@
-"""`density` in an interpreter of its own, over a pipe. A worker ends when its input closes."""
+"""Runs `density` in an interpreter of its own, and talks to it in lines of JSON over a pipe.
+
+That is for a library that cannot be installed beside swaptree, such as NetSquid with its older
+NumPy. The worker ends when its input closes, so it cannot outlive this process.
+"""
 
 import contextlib
 import dataclasses
@@ -18,11 +22,17 @@ _METHODS = ("create", "create_diagonal", "decay", "swap", "purify", "correct", "
 
 
 def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+    """Turn the lists of an answer back into tuples, which states are."""
+    if isinstance(value, list):
+        return tuple(map(_tuples, value))
+    return value
 
 
 def _plain(value: Any) -> Any:
-    return dataclasses.asdict(value) if isinstance(value, swaptree.Noise) else value.tolist()
+    """Turn an argument that JSON does not know, a `Noise` or a numpy number, into one it does."""
+    if isinstance(value, swaptree.Noise):
+        return dataclasses.asdict(value)
+    return value.tolist()
 
 
 def _stop(process: subprocess.Popen[bytes], errors: IO[bytes]) -> None:
@@ -33,13 +43,14 @@ def _stop(process: subprocess.Popen[bytes], errors: IO[bytes]) -> None:
 
 
 class Remote:
-    """Has the methods of `Density`. `variable` is the environment's name for the interpreter."""
+    """A stand-in for `Density`. The environment's `variable` names the interpreter."""
 
     def __init__(self, library: str, variable: str) -> None:
         python = os.path.expanduser(os.environ[variable])
         self._name = f"the {library} worker ({variable}={python})"
+        # What the worker prints goes to a file, because a pipe that nobody reads would block it.
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        self._turn = threading.Lock()
+        self._turn = threading.Lock()  # One request is under way at a time.
         try:
             self._process = subprocess.Popen(
                 [python, "-E", str(_WORKER), library],  # Our PYTHONPATH is not for it.
@@ -63,6 +74,7 @@ class Remote:
         return lambda *arguments: self._call(method, *arguments)
 
     def _call(self, *request: Any) -> Any:
+        """Send a method's name and its arguments, and return its result."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         line = json.dumps(request, default=_plain).encode() + b"\n"
@@ -78,12 +90,16 @@ class Remote:
         return _tuples(result)
 
     def _ending(self) -> str:
+        """Return what became of a worker that gave no answer, with its last printed line."""
         try:
             status = self._process.wait(2)
         except subprocess.TimeoutExpired:
             self._process.kill()
             return f"{self._name} gave an answer that cannot be read"
+        words = f"{self._name} ended with status {status}"
+        if status < 0:
+            words = f"{self._name} was killed by signal {-status}"
         self._errors.seek(0)
-        words = self._errors.read().decode(errors="replace").strip().splitlines()
-        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-        return f"{self._name} {how}" + (f": {words[-1][:300]}" if words else "")
+        if lines := self._errors.read().decode(errors="replace").strip().splitlines():
+            words += f": {lines[-1][:300]}"
+        return words

@@ -32,6 +32,7 @@ class Asap(Converted):
     """The protocol in which each node swaps as soon as both its links have a pair."""
 
     takes = ("max_rate_hz",)
+    has_shape = False
     since_version = 2
 
     def estimate(self, installation: Installation) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from swaptree._model.physics import Physics
-from swaptree._model.tree import Loads, Tree, attempts_by_node, bare, vertices
+from swaptree._model.tree import Tree, bare, vertices
 from swaptree._protocols import sampling
 from swaptree._protocols.conversion import Converted
 from swaptree._protocols.edges import Machine
@@ -31,14 +31,11 @@ class Sequential(Converted):
     """The protocol in which only one link of a tree attempts at a time."""
 
     takes = ("max_rate_hz", "cutoffs_s")
+    links_take_turns = True
     since_version = 3
 
     def malformed(self, tree: Tree) -> str | None:
         return form.malformed_vertices(tree)
-
-    def attempts(self, tree: Tree, loads: Loads) -> list[float]:
-        """Return the greater of each node's two links' attempts, since those take turns."""
-        return attempts_by_node(tree.attempt_rates_hz, loads, together=max)
 
     def completed(self, network: ResidualNetwork, tree: Tree) -> Tree:
         """Give each link all the attempts of its two nodes, unless the design has rates."""

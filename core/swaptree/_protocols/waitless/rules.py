@@ -40,6 +40,7 @@ class Waitless(Rules):
     """The protocol in which all swaps happen at once, in a time slot where each link has a pair."""
 
     needs = ("sublinks",)
+    has_shape = False
 
     def malformed(self, tree: Tree) -> str | None:
         if not 1 <= (tree.sublinks or 0) <= MAX_SUBLINKS:

@@ -1,39 +1,41 @@
-"""For each number of links, the path whose slowest link is fastest."""
+"""For each number of links, finds the *widest* path: the one whose slowest link is fastest."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swaptree import Demand, Network, jit
-from swaptree_plugins._algorithms.search.tiling import lanes_hz
+from swaptree_plugins._algorithms.search.tiling import capacities_hz, lanes_hz
 
 
 def link_rates_hz(network: Network, demand: Demand) -> NDArray[np.float64]:
-    """Each link's pairs a second on one lane, with half of an inner node and all of an end."""
+    """Return each link's pairs a second on one lane, with half of each inner node's attempts."""
     arrays = network.arrays()
-    shares = np.where(arrays.memories >= 2, arrays.attempt_rate_hz / 2, 0.0)
-    for end in (arrays.numbers[demand.source], arrays.numbers[demand.destination]):
-        shares[end] = arrays.attempt_rate_hz[end] * (arrays.memories[end] >= 1)
-    near, far = network.loads().T
-    paid_hz = np.minimum(
-        np.repeat(shares, np.diff(arrays.offsets)) / near, shares[arrays.targets] / far
-    )
-    rates_hz: NDArray[np.float64] = arrays.success * np.minimum(paid_hz, lanes_hz(network))
+    shares_hz = capacities_hz(network, demand) / 2
+    shares_hz[arrays.numbers[demand.source]] *= 2
+    shares_hz[arrays.numbers[demand.destination]] *= 2
+    near_loads, far_loads = network.loads().T
+    near_hz = np.repeat(shares_hz, np.diff(arrays.offsets)) / near_loads
+    far_hz = shares_hz[arrays.targets] / far_loads
+    attempts_hz = np.minimum(np.minimum(near_hz, far_hz), lanes_hz(network))
+    rates_hz: NDArray[np.float64] = arrays.success * attempts_hz
     return rates_hz
 
 
 def widest_paths(network: Network, demand: Demand) -> list[tuple[float, list[str]]]:
-    """(rate of the slowest link, path), each with more links and a higher rate than the last."""
+    """Return paths with the rates of their slowest links, each longer and wider than the last."""
     arrays = network.arrays()
-    source, destination = arrays.numbers[demand.source], arrays.numbers[demand.destination]
+    source = arrays.numbers[demand.source]
+    destination = arrays.numbers[demand.destination]
     graph = (arrays.offsets, arrays.targets, link_rates_hz(network, demand))
-    nodes, parents, rates_hz = _spread(graph, source, destination, network.limits.max_links)
+    nodes, parents, widths_hz = _spread(graph, source, destination, network.limits.max_links)
     found = []
     for label in np.flatnonzero(nodes == destination).tolist():
-        rate_hz, path = float(rates_hz[label]), []
+        width_hz = float(widths_hz[label])
+        backwards = []
         while label >= 0:
-            path.append(arrays.names[nodes[label]])
+            backwards.append(arrays.names[nodes[label]])
             label = parents[label]
-        found.append((rate_hz, path[::-1]))
+        found.append((width_hz, backwards[::-1]))
     return found
 
 
@@ -44,26 +46,37 @@ def _spread(
     destination: int,
     max_links: int,
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-    """Bellman-Ford by layers. A node gets a label in each layer that improves on it."""
+    """Run Bellman-Ford in layers, one for each number of links.
+
+    A node gets a label in each layer that reaches it by a wider path than before. The result is
+    each label's node, its parent label, and the width of its path.
+    """
     offsets, targets, links_hz = graph
-    nodes, parents, rates_hz = [source], [-1], [np.inf]
-    best_hz, latest = np.zeros(len(offsets)), np.full(len(offsets), -1)
-    best_hz[source], begin = np.inf, 0
+    nodes = [source]
+    parents = [-1]
+    widths_hz = [np.inf]
+    # For each node, the width of its widest path so far, and its latest label.
+    best_hz = np.zeros(len(offsets))
+    best_hz[source] = np.inf
+    latest = np.full(len(offsets), -1)
+    layer_start = 0
     for _ in range(max_links):
-        end = len(nodes)
-        for label in range(begin, end):
+        layer_end = len(nodes)
+        for label in range(layer_start, layer_end):
             node = nodes[label]
             for edge in range(offsets[node], offsets[node + 1]):
                 other = targets[edge]
-                rate_hz = min(rates_hz[label], links_hz[edge])
-                if rate_hz <= max(best_hz[other], best_hz[destination]):
+                width_hz = min(widths_hz[label], links_hz[edge])
+                if width_hz <= max(best_hz[other], best_hz[destination]):
                     continue
-                if latest[other] < end:
+                best_hz[other] = width_hz
+                if latest[other] < layer_end:  # It has no label in the new layer yet.
                     latest[other] = len(nodes)
                     nodes.append(other)
                     parents.append(label)
-                    rates_hz.append(rate_hz)
-                best_hz[other], rates_hz[latest[other]] = rate_hz, rate_hz
-                parents[latest[other]] = label
-        begin = end
-    return np.array(nodes), np.array(parents), np.array(rates_hz)
+                    widths_hz.append(width_hz)
+                else:
+                    parents[latest[other]] = label
+                    widths_hz[latest[other]] = width_hz
+        layer_start = layer_end
+    return np.array(nodes), np.array(parents), np.array(widths_hz)

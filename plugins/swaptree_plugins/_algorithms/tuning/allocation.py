@@ -1,8 +1,9 @@
-"""Sharing attempts and memories among sampled designs, by two integer programs.
+"""Divides the nodes' attempts and memories among the sampled designs, by two integer programs.
 
-The first chooses routes, and lets each take a mixture of its designs, which stands for one of a
-size in between. The second takes whole designs, and so whole memories. Alone it would do badly:
-large designs are the efficient ones, so its relaxation is far off.
+The first program chooses routes. Each chosen route takes a mixture of its trials, which stands for
+a design of a size in between, and so may take fractions of memories. The second chooses whole
+trials on those routes, and so whole memories. It would do badly alone: large designs are the
+efficient ones, so its relaxation is far from any whole answer, and the solver gets no guidance.
 """
 
 import collections
@@ -13,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from swaptree import Demand, Network, Tree
-from swaptree_plugins._algorithms.tuning.designs import Has, has_all, line_of
-from swaptree_plugins._algorithms.tuning.local_search import Trial
+from swaptree import Demand, Network, Objective, Tree
+from swaptree_plugins._algorithms.tuning.designs import Share
+from swaptree_plugins._algorithms.tuning.sampling import Trial
 
-# Nodes of the search are counted, and not its time, so that it repeats.
-_SETTINGS = """limits/totalnodes = 60
+# The solver's work is limited by a count of its nodes and never by time, so that its answer
+# repeats. Its costly preparations are turned down, since the samples are not exact anyway.
+_SCIP_SETTINGS = """limits/totalnodes = 60
 limits/gap = 0.003
 separating/maxroundsroot = 3
 separating/maxrounds = 1
@@ -27,25 +29,43 @@ propagating/probing/maxprerounds = 0
 branching/relpscost/sbiterquot = 0.1
 branching/relpscost/sbiterofs = 1000
 misc/catchctrlc = FALSE"""
-_DOUBT = 1.5  # Standard errors. The best of many short samples is too good.
-_SHORT = 0.9  # Of a design that misses its demand's cap, since the last of that is dear.
-_SPENDING = 0.02  # What the mean counts for, beside the lowest level.
-_HIGHEST = 8.0  # No level is this many times what the best single tree gives the weakest demand.
-_THRIFT = 2e-3  # What a further tree must add, as a share of the best one's worth.
+
+# The best of many short samples looks better than it is, so each loses these standard errors.
+_DOUBT = 1.5
+_NEAR_CAP = 0.99  # With this share of its `max_rate_hz`, a demand has all that it wants.
+# A design that misses its cap counts for only this share, since the last of a cap is dear to reach.
+_SHORT_OF_CAP = 0.9
+_SPENDING = 0.02  # What the mean counts for beside the lowest level, so that none is wasted.
+# No level is this many times what the best single tree gives the weakest demand. The program needs
+# such a limit to switch off the row of a demand that is full.
+_HIGHEST_LEVEL = 8.0
+_THRIFT = 2e-3  # A further tree has to add this share of its demand's best one to be taken.
+_NEGLIGIBLE = 1e-4  # A smaller part of a mixture is the solver's rounding.
 
 
-class Offer(NamedTuple):
+class _Offer(NamedTuple):
+    """A trial, with its worth for the objective and the share that its tree really takes."""
+
     trial: Trial
     worth: float
-    takes: Has
+    takes: Share
 
     @property
     def tree(self) -> Tree:
         return self.trial.tree
 
 
-class Seat(NamedTuple):
-    """A route's share, with fractions of memories, and the designs that it is a mixture of."""
+_Mixture = list[tuple[_Offer, float]]  # Offers, each with the part of it that is taken.
+
+
+class RouteShare(NamedTuple):
+    """What the first program gives one route.
+
+    Attributes:
+        trials: The trials that it is a mixture of, with the largest part first.
+        worth: The pairs or secret bits a second of that mixture.
+        takes: Its attempts a second and its memories at each node, which need not be whole.
+    """
 
     trials: Sequence[Trial]
     worth: float
@@ -61,176 +81,209 @@ def _design_of(tree: Tree) -> Hashable:
     return *route, tree.buffers, tree.order, tree.cutoffs_s, tree.rounds, tree.bright_states
 
 
-class Market:
-    """The useful designs so far, each with its longest sample."""
+class Allocation:
+    """All trials so far, and the two programs that choose among them."""
 
-    def __init__(self, network: Network, demands: Sequence[Demand], fair: bool, key: bool) -> None:
-        self._network, self._fair, self._key = network, fair, key
-        self._demands = {demand.id: demand for demand in demands}
-        self._offers: dict[Hashable, Offer] = {}
+    def __init__(self, network: Network, demands: Sequence[Demand], objective: Objective) -> None:
+        self._network = network
+        self._demands = demands
+        self._objective = objective
+        self._offers: dict[Hashable, _Offer] = {}  # By tree, with its longest sample.
 
     def add(self, trials: Iterable[Trial]) -> None:
+        """Take in some trials. One of a known tree counts only if its sample is longer."""
         for trial in trials:
-            tree, known = trial.tree, self._offers.get(_design_of(trial.tree))
-            if known and known.trial.pairs >= trial.pairs:
-                continue
-            worth = max(trial.score, 0.0) and (
-                tree.secret_key_rate_hz if self._key else tree.rate_hz
-            )
-            if tree.rate_hz < 0.99 * (tree.max_rate_hz or math.inf):
-                worth *= (1 - _DOUBT / math.sqrt(trial.pairs)) * (_SHORT if tree.max_rate_hz else 1)
-            takes = known.takes if known else self._takes(tree)
-            self._offers[_design_of(tree)] = Offer(trial, worth, takes)
+            design = _design_of(trial.tree)
+            known = self._offers.get(design)
+            if not known or trial.pairs > known.trial.pairs:
+                takes = self._network.taken_by(trial.tree)
+                self._offers[design] = _Offer(trial, self._worth(trial), takes)
 
-    def _takes(self, tree: Tree) -> Has:
-        line = line_of(self._network, tree.path)
-        had, left = has_all(line, tree.path), has_all(line.after([tree]), tree.path)
-        return {n: (had[n][0] - left[n][0], had[n][1] - left[n][1]) for n in tree.path}
+    def _worth(self, trial: Trial) -> float:
+        """Return the pairs or secret bits a second that a trial can be relied on for."""
+        tree = trial.tree
+        if trial.score <= 0:
+            return 0.0
+        worth = tree.secret_key_rate_hz if self._objective.counts_key else tree.rate_hz
+        if tree.rate_hz >= _NEAR_CAP * (tree.max_rate_hz or math.inf):
+            return worth  # Its source holds it to this rate, so the sample's luck does not count.
+        discount = 1 - _DOUBT / math.sqrt(trial.pairs)
+        if tree.max_rate_hz:
+            discount *= _SHORT_OF_CAP
+        return worth * discount
 
-    def seats(self, before: Iterable[Trial]) -> list[Seat]:
-        """The best routes and their shares. The search starts from the routes of `before`."""
-        offers = _undominated(o for o in self._offers.values() if o.worth)
-        routes = {(trial.tree.demand, trial.tree.path) for trial in before}
-        mixtures = collections.defaultdict[Hashable, list[tuple[Offer, float]]](list)
-        for offer, part in self._best(offers, _route_of, routes):
+    def route_shares(self, before: Iterable[Trial]) -> list[RouteShare]:
+        """Run the first program, starting from the routes of `before`."""
+        offers = _undominated(offer for offer in self._offers.values() if offer.worth)
+        start = {_route_of(trial.tree) for trial in before}
+        mixtures: dict[Hashable, _Mixture] = collections.defaultdict(list)
+        for offer, part in self._best(offers, _route_of, start):
             mixtures[_route_of(offer.tree)].append((offer, part))
-        return [_seat(sorted(mixed, key=lambda item: -item[1])) for mixed in mixtures.values()]
+        return [_route_share(mixture) for mixture in mixtures.values()]
 
-    def chosen(self, before: Sequence[Trial]) -> list[Trial]:
-        """The best whole designs on the routes of `before`."""
-        routes, held = ({key(t.tree) for t in before} for key in (_route_of, _design_of))
-        useful = (offer for offer in self._offers.values() if offer.worth)
-        offers = _undominated((o for o in useful if _route_of(o.tree) in routes), held)
-        left, fitting = self._network, []
-        for offer, _ in self._best(offers, _design_of, held):
-            if left.fits(offer.tree):  # All do, but for the solver's rounding.
-                fitting.append(offer.trial)
+    def whole_trials(self, before: Sequence[Trial]) -> list[Trial]:
+        """Run the second program on the routes of `before`, starting from those trials."""
+        routes = {_route_of(trial.tree) for trial in before}
+        start = {_design_of(trial.tree) for trial in before}
+        useful = (o for o in self._offers.values() if o.worth and _route_of(o.tree) in routes)
+        left = self._network
+        chosen = []
+        for offer, _ in self._best(_undominated(useful, keep=start), _design_of, start):
+            if left.fits(offer.tree):  # All of them do, but for the solver's rounding.
+                chosen.append(offer.trial)
                 left = left.after([offer.tree])
-        return fitting
+        return chosen
 
     def _best(
         self,
-        offers: Sequence[Offer],
-        group: Callable[[Tree], Hashable],
+        offers: Sequence[_Offer],
+        group_of: Callable[[Tree], Hashable],
         start: Collection[Hashable],
-    ) -> list[tuple[Offer, float]]:
+    ) -> _Mixture:
+        """Return the best use of these offers. `start` names the groups of a known answer."""
         if len(offers) < 2:
             return [(offer, 1.0) for offer in offers]
-        program, names = _Program(self._network, offers, group), {o.tree.demand for o in offers}
-        if not self._fair:
-            return program.most([d for d in self._demands.values() if d.id in names], start)
-        widest = []
-        if names != {offer.tree.demand for offer in offers if group(offer.tree) in start}:
-            widest = _Program(self._network, offers, group).widest()
-            names, start = {o.tree.demand for o, _ in widest}, {group(o.tree) for o, _ in widest}
-        return (
-            program.fairest([d for d in self._demands.values() if d.id in names], start) or widest
-        )
+        program = _Program(self._network, offers, group_of)
+        demands = self._demands_of(offers)
+        if not self._objective.is_fair:
+            return program.most(demands, start)
+
+        # The fair program must serve every demand that it is given. Unless the start shows that
+        # all can be served, another program first finds as many as can.
+        widest: _Mixture = []
+        if demands != self._demands_of(o for o in offers if group_of(o.tree) in start):
+            widest = _Program(self._network, offers, group_of).widest()
+            demands = self._demands_of(offer for offer, _ in widest)
+            start = {group_of(offer.tree) for offer, _ in widest}
+        return program.fairest(demands, start) or widest
+
+    def _demands_of(self, offers: Iterable[_Offer]) -> list[Demand]:
+        names = {offer.tree.demand for offer in offers}
+        return [demand for demand in self._demands if demand.id in names]
 
 
-def _seat(mixture: Sequence[tuple[Offer, float]]) -> Seat:
-    takes = sum(part * np.array(list(offer.takes.values())) for offer, part in mixture)
-    share = dict(zip(mixture[0][0].takes, map(tuple, np.asarray(takes).tolist()), strict=True))
+def _route_share(mixture: _Mixture) -> RouteShare:
+    """Return what a mixture of one route's offers takes and is worth."""
+    mixture = sorted(mixture, key=lambda item: -item[1])
+    offers = [offer for offer, _ in mixture]
+    amounts = sum(part * np.array(list(offer.takes.values())) for offer, part in mixture)
+    takes = dict(zip(offers[0].takes, map(tuple, np.asarray(amounts).tolist()), strict=True))
     worth = sum(part * offer.worth for offer, part in mixture)
-    return Seat([offer.trial for offer, _ in mixture], worth, share)
+    return RouteShare([offer.trial for offer in offers], worth, takes)
 
 
-def _undominated(offers: Iterable[Offer], held: Collection[Hashable] = ()) -> list[Offer]:
-    """Without those for which another on the same path gives more for less."""
-    routes: dict[object, list[Offer]] = collections.defaultdict(list)
+def _undominated(offers: Iterable[_Offer], keep: Collection[Hashable] = ()) -> list[_Offer]:
+    """Leave out each offer for which another on its route gives more for less, unless in `keep`."""
+    by_route: dict[Hashable, list[_Offer]] = collections.defaultdict(list)
     for offer in sorted(offers, key=lambda offer: -offer.worth):
-        routes[_route_of(offer.tree)].append(offer)
+        by_route[_route_of(offer.tree)].append(offer)
     kept = []
-    for own in routes.values():
-        takes = np.array([np.ravel(list(offer.takes.values())) for offer in own])
-        for index, offer in enumerate(own):
-            beaten = (takes[:index] <= takes[index] * (1 + 1e-9)).all(axis=1).any()
-            if not beaten or _design_of(offer.tree) in held:
+    for best_first in by_route.values():
+        takes = np.array([np.ravel(list(offer.takes.values())) for offer in best_first])
+        for index, offer in enumerate(best_first):
+            is_dominated = (takes[:index] <= takes[index] * (1 + 1e-9)).all(axis=1).any()
+            if not is_dominated or _design_of(offer.tree) in keep:
                 kept.append(offer)
     return kept
 
 
 class _Program:
-    """Each `group` of offers is taken as a mixture, or not at all."""
+    """One integer program. Each group of offers is either taken, as a mixture, or not at all.
+
+    In the first program a group is a route, and in the second it is a single offer.
+    """
 
     def __init__(
-        self, network: Network, offers: Sequence[Offer], group: Callable[[Tree], Hashable]
+        self, network: Network, offers: Sequence[_Offer], group_of: Callable[[Tree], Hashable]
     ) -> None:
-        self._solver = solver = pywraplp.Solver.CreateSolver("SCIP")
-        solver.SetSolverSpecificParametersAsString(_SETTINGS)
+        solver = pywraplp.Solver.CreateSolver("SCIP")
+        solver.SetSolverSpecificParametersAsString(_SCIP_SETTINGS)
+        self._solver = solver
+        # The variables: each offer's part, and whether each group is taken, also by its demand.
         self._parts = [(offer, solver.NumVar(0, 1, "")) for offer in offers]
-        self._taken: dict[Hashable, pywraplp.Variable] = {}
-        self._groups: dict[str, list[pywraplp.Variable]] = collections.defaultdict(list)
-        rows: dict[Hashable, pywraplp.Constraint] = {}
+        self._is_taken: dict[Hashable, pywraplp.Variable] = {}
+        self._groups_of: dict[str, list[pywraplp.Variable]] = collections.defaultdict(list)
+
+        group_rows: dict[Hashable, pywraplp.Constraint] = {}
+        attempt_rows: dict[str, pywraplp.Constraint] = {}
+        memory_rows: dict[str, pywraplp.Constraint] = {}
         for offer, part in self._parts:
-            if (key := group(offer.tree)) not in rows:
-                rows[key], self._taken[key] = solver.Constraint(0, 0), solver.BoolVar("")
-                rows[key].SetCoefficient(self._taken[key], -1)
-                self._groups[offer.tree.demand].append(self._taken[key])
-            rows[key].SetCoefficient(part, 1)
+            # The parts of a group add up to 1 if it is taken, and otherwise to 0.
+            group = group_of(offer.tree)
+            if group not in group_rows:
+                group_rows[group] = solver.Constraint(0, 0)
+                self._is_taken[group] = solver.BoolVar("")
+                group_rows[group].SetCoefficient(self._is_taken[group], -1)
+                self._groups_of[offer.tree.demand].append(self._is_taken[group])
+            group_rows[group].SetCoefficient(part, 1)
             for name, (attempts_hz, memories) in offer.takes.items():
-                if name not in rows:
-                    rows[name] = solver.Constraint(0, 1)
-                    rows[name, 1] = solver.Constraint(0, network.memories(name))
-                rows[name].SetCoefficient(part, attempts_hz / network.attempt_rate_hz(name))
-                rows[name, 1].SetCoefficient(part, memories)
+                if name not in attempt_rows:
+                    attempt_rows[name] = solver.Constraint(0, 1)
+                    memory_rows[name] = solver.Constraint(0, network.memories(name))
+                attempt_rows[name].SetCoefficient(part, attempts_hz / network.attempt_rate_hz(name))
+                memory_rows[name].SetCoefficient(part, memories)
         solver.Objective().SetMaximization()
 
-    def _best(self, demand: Demand) -> float:
+    def _best_worth(self, demand: Demand) -> float:
         return max(offer.worth for offer, _ in self._parts if offer.tree.demand == demand.id)
 
-    def _got(self, demand: Demand, unit: float, weight: float) -> pywraplp.Variable:
-        """What a demand gets, in this unit and with this weight in the objective."""
+    def _add_value(self, demand: Demand, unit: float, weight: float) -> pywraplp.Variable:
+        """Add a variable for what a demand gets in this unit, with a weight in the objective."""
         own = [(offer, part) for offer, part in self._parts if offer.tree.demand == demand.id]
-        most = (demand.max_rate_hz or math.inf) * max(o.worth / o.tree.rate_hz for o, _ in own)
-        got, row = self._solver.NumVar(0, most / unit, ""), self._solver.Constraint(0, math.inf)
-        row.SetCoefficient(got, -1)
+        worth_per_pair = max(offer.worth / offer.tree.rate_hz for offer, _ in own)
+        most = (demand.max_rate_hz or math.inf) * worth_per_pair
+        value = self._solver.NumVar(0, most / unit, "")
+        row = self._solver.Constraint(0, math.inf)
+        row.SetCoefficient(value, -1)
         for offer, part in own:
             row.SetCoefficient(part, offer.worth / unit)
-        self._solver.Objective().SetCoefficient(got, weight)
-        cost = weight * _THRIFT * min(self._best(demand), most) / unit
-        for taken in self._groups[demand.id]:
-            self._solver.Objective().SetCoefficient(taken, -cost)
-        return got
+        self._solver.Objective().SetCoefficient(value, weight)
+        cost_per_tree = weight * _THRIFT * min(self._best_worth(demand), most) / unit
+        for is_taken in self._groups_of[demand.id]:
+            self._solver.Objective().SetCoefficient(is_taken, -cost_per_tree)
+        return value
 
-    def most(
-        self, demands: Sequence[Demand], start: Collection[Hashable]
-    ) -> list[tuple[Offer, float]]:
-        unit = max(map(self._best, demands))
+    def most(self, demands: Sequence[Demand], start: Collection[Hashable]) -> _Mixture:
+        """Maximise the total."""
+        unit = max(map(self._best_worth, demands))
         for demand in demands:
-            self._got(demand, unit, 1.0)
+            self._add_value(demand, unit, 1.0)
         return self._solved(start)
 
-    def widest(self) -> list[tuple[Offer, float]]:
-        """One group for as many demands as fit."""
-        for own in self._groups.values():
-            self._solver.Add(self._solver.Sum(own) <= 1)
-        self._solver.Maximize(self._solver.Sum(self._taken.values()))
+    def widest(self) -> _Mixture:
+        """Take one group each for as many demands as fit."""
+        for groups in self._groups_of.values():
+            self._solver.Add(self._solver.Sum(groups) <= 1)
+        self._solver.Maximize(self._solver.Sum(self._is_taken.values()))
         return self._solved(())
 
-    def fairest(
-        self, demands: Sequence[Demand], start: Collection[Hashable]
-    ) -> list[tuple[Offer, float]]:
-        """Serves them all. One that has its `max_rate_hz` holds nobody back."""
-        solver, bests = self._solver, [self._best(d) / d.weight for d in demands]
-        free = [best for best, d in zip(bests, demands, strict=True) if d.max_rate_hz is None]
-        unit, level = min(free, default=max(bests, default=1)), solver.NumVar(0, _HIGHEST, "")
+    def fairest(self, demands: Sequence[Demand], start: Collection[Hashable]) -> _Mixture:
+        """Serve all these demands, and maximise the lowest level of those that want more."""
+        solver = self._solver
+        best_levels = [self._best_worth(demand) / demand.weight for demand in demands]
+        # Levels are counted in what its best tree gives the weakest demand that has no cap.
+        uncapped = [x for x, d in zip(best_levels, demands, strict=True) if d.max_rate_hz is None]
+        unit = min(uncapped, default=max(best_levels, default=1))
+        level = solver.NumVar(0, _HIGHEST_LEVEL, "")
         solver.Objective().SetCoefficient(level, 1)
-        for demand, best in zip(demands, bests, strict=True):
-            weight = _SPENDING / len(demands) * min(unit / best, 1.0)
-            got = self._got(demand, unit * demand.weight, weight)
-            solver.Add(solver.Sum(self._groups[demand.id]) >= 1)
-            full = solver.IntVar(0, got.ub() < _HIGHEST, "")
-            solver.Add(got >= 0.99 * min(got.ub(), _HIGHEST) * full)
-            solver.Add(got + _HIGHEST * full >= level)
+        for demand, best_level in zip(demands, best_levels, strict=True):
+            # An easy demand's pairs count for less, or else they could outweigh the level.
+            weight = _SPENDING / len(demands) * min(unit / best_level, 1.0)
+            value = self._add_value(demand, unit * demand.weight, weight)
+            solver.Add(solver.Sum(self._groups_of[demand.id]) >= 1)
+            # A demand is at the level or above it, unless it has reached its cap.
+            can_be_full = value.ub() < _HIGHEST_LEVEL
+            is_full = solver.IntVar(0, int(can_be_full), "")
+            solver.Add(value >= _NEAR_CAP * min(value.ub(), _HIGHEST_LEVEL) * is_full)
+            solver.Add(value + _HIGHEST_LEVEL * is_full >= level)
         return self._solved(start)
 
-    def _solved(self, start: Collection[Hashable]) -> list[tuple[Offer, float]]:
-        """The offers in use, each with its part."""
+    def _solved(self, start: Collection[Hashable]) -> _Mixture:
+        """Solve, and return the offers in use. The result is empty if there is no answer."""
         if start:
-            self._solver.SetHint([*self._taken.values()], [float(k in start) for k in self._taken])
+            hints = [float(group in start) for group in self._is_taken]
+            self._solver.SetHint(list(self._is_taken.values()), hints)
         if self._solver.Solve() not in (self._solver.OPTIMAL, self._solver.FEASIBLE):
             return []
-        return [
-            (offer, share) for offer, part in self._parts if (share := part.solution_value()) > 1e-4
-        ]
+        parts = ((offer, part.solution_value()) for offer, part in self._parts)
+        return [(offer, part) for offer, part in parts if part > _NEGLIGIBLE]

@@ -1,169 +1,125 @@
-"""Finding the best design for one demand on one share of one path.
+"""Local search for the best design for one demand, on one share of one path.
 
-Short samples rank many changes. The best few then meet the design in hand on a longer sample with
-another seed, so that the search does not fit the noise of one.
+One step tries a batch of small changes on short samples. The best few, and combinations of them,
+then meet the present design on a longer sample with another seed. A change has to win there too, so
+that the search does not fit the noise of one sample.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
-from swaptree import Demand, Network, Tree, report_progress
+from swaptree import Demand, Network
 from swaptree_plugins._algorithms.tuning import moves
-from swaptree_plugins._algorithms.tuning.designs import Design, built
+from swaptree_plugins._algorithms.tuning.designs import Design
+from swaptree_plugins._algorithms.tuning.sampling import Sampler, Trial
 
-_SET_UP = 20_000  # What making a tree costs, counted in link pairs.
-_SHORT_WORK = 100_000  # The link pairs that a short sample aims for,
-_SHORT_PAIRS = (250, 1500)  # within these numbers of delivered pairs.
-_LONGER = 4
-_MARGIN = 0.02  # Of the infidelity that a demand allows, kept back for the error of a sample.
-_WORTHLESS = -10.0
+# The lengths of samples, as multiples of a short one. The fewer designs are left, the longer.
+_GRID_LENGTH = 0.5
+_GRID_FINAL_LENGTH = 2
+_CONFIRMING_LENGTH = 4
+_FINAL_LENGTH = 8
 
+_GRID_FINALISTS = 4
+# The peak that is reached depends on the start. So each start gets this share of the work, until
+# only the second share is left for the best of them.
+_WORK_PER_START = 0.2
+_WORK_FOR_BEST = 0.65
+# Then moves of whole levels and moves of single vertices take turns.
+_PHASES_ARE_FINE = (False, True, False, True)
+_LAST_DESIGNS = 5  # This many of the latest designs meet in the final, in case a step was luck.
 
-class Trial(NamedTuple):
-    """`pairs` is the length of the sample that the tree's figures are from."""
-
-    score: float
-    design: Design
-    tree: Tree
-    pairs: float
-
-
-@dataclass(slots=True)
-class Bench:
-    """What all climbs share. Work is counted in link pairs, so that the search repeats."""
-
-    pool: Executor
-    key: bool
-    effort: float
-    budget: float
-    tried: list[Tree]
-    spent: float = 0.0
-
-    def short_pairs(self, tree: Tree, network: Network) -> int:
-        least = sum(network.hardware.swap_success**-depth for depth in tree.leaf_depths)
-        least *= 2 if any(tree.rounds or ()) else 1
-        pairs = min(max(_SHORT_WORK / least, _SHORT_PAIRS[0]), _SHORT_PAIRS[1])
-        return max(int(pairs * min(self.effort, 16) ** 0.5), 50)
-
-    def sampled(
-        self, network: Network, trees: Sequence[Tree], longer: float, seed: int
-    ) -> list[Tree]:
-        sizes = [int(longer * self.short_pairs(tree, network)) for tree in trees]
-        found = list(self.pool.map(lambda t, pairs: network.sample(t, pairs, seed), trees, sizes))
-        for tree, pairs in zip(found, sizes, strict=True):
-            links = zip(network.links_on(tree.path), tree.attempt_rates_hz, strict=True)
-            each_hz = [link.success * rate_hz for link, rate_hz in links]
-            links_hz = max(each_hz) if tree.protocol == "sequential" else sum(each_hz)
-            self.spent += _SET_UP + pairs * min(
-                0.5 * links_hz / (tree.rate_hz or 1e-99) + 3 * len(tree.path), 1500
-            )
-        report_progress(min(self.spent / self.budget, 1.0), f"{len(self.tried):,} designs tried")
-        return found
-
-    def trials(
-        self,
-        network: Network,
-        demand: Demand,
-        options: Iterable[tuple[Network, Design]],
-        longer: float,
-        seed: int,
-    ) -> list[Trial]:
-        """The designs that fit their lines and differ, in the order given."""
-        trees: dict[Tree, Design] = {}
-        for line, design in options:
-            if tree := built(line, design, demand):
-                trees.setdefault(replace(tree, demand=demand.id), design)
-        found = self.sampled(network, list(trees), longer, seed)
-        self.tried += found
-        return [
-            Trial(self._score(network, demand, t), d, t, longer * self.short_pairs(t, network))
-            for t, d in zip(found, trees.values(), strict=True)
-        ]
-
-    def _score(self, network: Network, demand: Demand, tree: Tree) -> float:
-        """What the tree adds to the objective. Below 0, how far it is from being of any use."""
-        if not tree.rate_hz > network.limits.min_rate_hz:
-            return _WORTHLESS
-        least = demand.min_fidelity or 0.0
-        short = min(tree.fidelity - least - _MARGIN * (1 - least), 0.0) if least else 0.0
-        short += min(tree.secret_fraction, 0.0) if self.key else 0.0
-        if short < 0:  # A little for the rate keeps cutoffs from shrinking without end.
-            return short - 1e-3 * math.log1p(min(tree.attempt_rates_hz) / tree.rate_hz)
-        # Of two designs that are as fast, the one with the better pairs should win.
-        return tree.secret_key_rate_hz if self.key else tree.rate_hz * tree.fidelity**0.03
+_BATCH = 40  # The most moves in one step. A large tree then gains early, before all are tried.
+_SINGLE_FINALISTS = 3
+_COMBINED_FINALISTS = (2, 4, 8)  # The best so many gaining moves are also tried together.
+_LEAST_GAIN = 0.002
 
 
-class Climber:
-    """`line` is the path alone, with the attempts and memories that the tree may take."""
+class LocalSearch:
+    """The search on one `line`: a path alone, with the attempts and memories that it may take."""
 
-    def __init__(self, bench: Bench, line: Network, demand: Demand) -> None:
-        self._bench, self._line, self._demand = bench, line, demand
-        self._scope = moves.scope_of(line, demand, bench.key or bool(demand.min_fidelity))
-        self._seed = 0
+    def __init__(self, sampler: Sampler, line: Network, demand: Demand) -> None:
+        self._sampler = sampler
+        self._line = line
+        self._demand = demand
+        quality_counts = sampler.counts_key or bool(demand.min_fidelity)
+        self._scope = moves.scope_of(line, demand, quality_counts)
+        self._seed = 0  # That of the last batch of samples.
 
-    def trials(self, designs: Iterable[Design], longer: float = 1) -> list[Trial]:
-        """All on one new seed."""
+    def _trials(self, designs: Iterable[Design], length: float = 1) -> list[Trial]:
+        """Sample designs on one new seed, so that they differ by more than luck."""
         self._seed += 1
-        options = ((self._line, design) for design in dict.fromkeys(designs))
-        return self._bench.trials(self._line, self._demand, options, longer, self._seed)
+        on_line = ((self._line, design) for design in dict.fromkeys(designs))
+        return self._sampler.trials(self._line, self._demand, on_line, length, self._seed)
 
-    def best_of(self, designs: Iterable[Design], longer: float) -> list[Trial]:
-        return _ranked(self.trials(designs, longer))
+    def ranked(self, designs: Iterable[Design], length: float) -> list[Trial]:
+        """Return a trial of each design that fits, best first."""
+        return _best_first(self._trials(designs, length))
 
     def grid(self, shapes: Sequence[Sequence[int]]) -> list[Trial]:
-        """The best few starts, best first."""
-        ranked = self.best_of(moves.starts(shapes, self._scope), 0.5)
-        return self.best_of((trial.design for trial in ranked[:4]), 2)
+        """Return the best few designs of the coarse grid, best first."""
+        trials = self.ranked(moves.grid(shapes, self._scope), _GRID_LENGTH)
+        return self.ranked((trial.design for trial in trials[:_GRID_FINALISTS]), _GRID_FINAL_LENGTH)
 
-    def climb(self, starts: Sequence[Design], work: float) -> list[Trial]:
-        """The best designs found within about this much work, best first."""
-        end, peaks = self._bench.spent + work, list[Design]()
-        for start in starts:  # The result depends on the start, so several get a few steps.
-            if not peaks or self._bench.spent < end - 0.65 * work:
-                peaks.append(self._steps(start, False, self._bench.spent + 0.2 * work)[-1])
-        passed = [trial.design for trial in self.best_of(peaks, _LONGER)[:1]]
-        for fine in (False, True, False, True):
-            passed += self._steps(passed[-1], fine, end)[1:] if passed else ()
-        return self.best_of(passed[-5:], 2 * _LONGER)
-
-    def _steps(self, design: Design, fine: bool, end: float) -> list[Design]:
-        """The designs that it passes through, until no change gains or the work is done."""
-        passed = [design]
-        while self._bench.spent < end:
-            offered = list(moves.moves(design, self._scope, fine))
-            gained = False
-            for batch in _batches(offered):
-                if self._bench.spent < end and (better := self._step(design, batch)):
-                    design, gained = better, True
-                    passed.append(design)
-            if not gained:
+    def improve(self, starts: Sequence[Design], work: float) -> list[Trial]:
+        """Return the best designs that about this much work finds from these starts, best first."""
+        end = self._sampler.spent + work
+        peaks: list[Design] = []
+        for start in starts:
+            if peaks and self._sampler.spent >= end - _WORK_FOR_BEST * work:
                 break
+            climbed = self._climb(
+                start, fine=False, end=self._sampler.spent + _WORK_PER_START * work
+            )
+            peaks.append([start, *climbed][-1])
+        ranked = self.ranked(peaks, _CONFIRMING_LENGTH)
+        passed = []
+        if ranked:
+            passed.append(ranked[0].design)
+            for fine in _PHASES_ARE_FINE:
+                passed += self._climb(passed[-1], fine, end)
+        return self.ranked(passed[-_LAST_DESIGNS:], _FINAL_LENGTH)
+
+    def _climb(self, design: Design, fine: bool, end: float) -> list[Design]:
+        """Step on until no move gains or the work reaches `end`. Return each better design."""
+        passed = []
+        has_gained = True
+        while has_gained and self._sampler.spent < end:
+            has_gained = False
+            all_moves = list(moves.moves(design, self._scope, fine))
+            batches = math.ceil(len(all_moves) / _BATCH)
+            for number in range(batches):
+                if self._sampler.spent >= end:
+                    break
+                if better := self._step(design, all_moves[number::batches]):
+                    design = better
+                    passed.append(better)
+                    has_gained = True
         return passed
 
-    def _step(self, design: Design, offered: Sequence[Callable[[Design], Design]]) -> Design | None:
-        changes = {move(design): move for move in offered}
-        trials = self.trials([design, *changes])
+    def _step(self, design: Design, batch: Sequence[moves.Move]) -> Design | None:
+        """Return a design that these moves make and that is better on two samples, or None."""
+        move_to = {move(design): move for move in batch}
+        trials = self._trials([design, *move_to])
         if not trials or trials[0].design != design:
             return None
-        gaining = [trial.design for trial in _ranked(trials[1:]) if trial.score > trials[0].score]
+        present, *changed = trials
+        gaining = [trial.design for trial in _best_first(changed) if trial.score > present.score]
         if not gaining:
             return None
-        together, finalists = gaining[0], gaining[:3]
-        for count, other in enumerate(gaining[1:8], 2):
-            together = changes[other](together)
-            finalists += [together] if count in (2, 4, 8) else []
-        held, *others = self.trials([design, *finalists], _LONGER)
-        best = _ranked([held, *others])[0]
-        return best.design if best.score > held.score + 0.002 * abs(held.score) else None
+
+        finalists = gaining[:_SINGLE_FINALISTS]
+        combined = gaining[0]
+        for count, other in enumerate(gaining[1 : max(_COMBINED_FINALISTS)], 2):
+            combined = move_to[other](combined)
+            if count in _COMBINED_FINALISTS:
+                finalists.append(combined)
+        trials = self._trials([design, *finalists], _CONFIRMING_LENGTH)
+        present = trials[0]
+        best = _best_first(trials)[0]
+        if best.score > present.score + _LEAST_GAIN * abs(present.score):
+            return best.design
+        return None
 
 
-def _ranked(trials: Iterable[Trial]) -> list[Trial]:
+def _best_first(trials: Iterable[Trial]) -> list[Trial]:
     return sorted(trials, key=lambda trial: -trial.score)
-
-
-def _batches(offered: Sequence[moves.Move]) -> Iterator[Sequence[moves.Move]]:
-    count = math.ceil(len(offered) / 40)
-    return (offered[start::count] for start in range(count))
