@@ -1,19 +1,13 @@
-"""Eight chains under the speed of light, against MQNS and a separate simulator of the model."""
+"""Eight chains with propagation delay, against MQNS and a separate simulator of the model."""
 
 import json
-from pathlib import Path
 
 import swaptree
-from measuring import finish, report
-
-REFERENCE = Path(__file__).parents[2] / "shared/reference/fibre.json"
+from measuring import REFERENCE, finish, report
 
 
 def main() -> None:
-    if not REFERENCE.exists():
-        print("skipped: ../shared/reference/fibre.json is missing")
-        return
-    cases = json.loads(REFERENCE.read_text())["cases"]
+    cases = json.loads((REFERENCE / "simulations/fibre.json").read_text())["cases"]
     runs = [swaptree.simulate(swaptree.load(c["scenario"]), pairs=300_000, seed=1) for c in cases]
     for source, rate, fidelity in (("model", 0.03, 0.003), ("mqns", 0.06, 0.01)):
         both = [(run, case[source]) for run, case in zip(runs, cases, strict=True)]

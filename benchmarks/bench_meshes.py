@@ -1,16 +1,15 @@
-"""tuned on meshes under light, and whether priced has a cliff."""
+"""tuned on meshes with propagation delay, and whether priced has a cliff."""
 
 import logging
 import random
 import statistics
 import sys
-from pathlib import Path
 
 import swaptree
 from bench_tuning import HARDWARE, delivered
-from measuring import QUICK, finish, report
+from measuring import QUICK, REFERENCE, finish, report
 
-PLANNING = Path(__file__).parents[2] / "shared/planning"
+PLANNING = REFERENCE / "planning"
 # 97% of the better of two other planners: one with no tuning, and one with a tree for each demand.
 TARGETS = {
     "surfnet": {"total": 8519, "key": 4656, "fair": 1165},
@@ -19,8 +18,6 @@ TARGETS = {
 
 
 def meshes() -> None:
-    if not PLANNING.exists():
-        return
     chain = swaptree.load(HARDWARE / "long-haul.json")
     chain_s = swaptree.plan(chain, "tuned", objective="key").planning_s
     for name, targets in TARGETS.items():
@@ -50,11 +47,8 @@ def cliffs() -> None:
     median = statistics.median(times)
     what = f"priced on {len(times)} small scenarios, median {median:.3f} s: the slowest / that"
     report(what, max(times) / median, at_most=20)
-    if PLANNING.exists():
-        report(
-            "priced on surfnet, s",
-            swaptree.plan(swaptree.load(PLANNING / "surfnet.json"), "priced").planning_s,
-        )
+    surfnet = swaptree.load(PLANNING / "surfnet.json")
+    report("priced on surfnet, s", swaptree.plan(surfnet, "priced").planning_s)
 
 
 if __name__ == "__main__":

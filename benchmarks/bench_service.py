@@ -15,10 +15,10 @@ from pathlib import Path
 import psutil
 
 import swaptree
-from measuring import QUICK, finish, report
+from measuring import QUICK, REFERENCE, finish, report
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.scenarios import SHARED, diamond
+from support.scenarios import diamond
 from support.testbed import Testbed, eventually, run_json, save
 
 
@@ -39,9 +39,11 @@ def emulation(folder: Path) -> None:
         return run["duration_s"] / run["elapsed_s"]
 
     chain = save(folder, {"network": {"chain": {"links": 8}}})
-    cases = [("8 links of 10 km", chain, 2, ("--duration", 60))]
-    if (path := SHARED / "hardware/long-haul.json").exists():
-        cases.append(("long haul", path, None, ("--duration", 3 if QUICK else 20)))
+    long_haul = REFERENCE / "hardware/long-haul.json"
+    cases = [
+        ("8 links of 10 km", chain, 2, ("--duration", 60)),
+        ("long haul", long_haul, None, ("--duration", 3 if QUICK else 20)),
+    ]
     for name, path, least, flags in cases:
         apart, alone = speed(path, *flags), speed(path, *flags, "--processes", 1)
         report(f"{name} on 9 agent processes, model time / wall time", apart, at_least=least)

@@ -4,12 +4,11 @@ import json
 import logging
 import statistics
 import sys
-from pathlib import Path
 
 import swaptree
-from measuring import finish, report
+from measuring import REFERENCE, finish, report
 
-HARDWARE = Path(__file__).parents[2] / "shared/hardware"
+HARDWARE = REFERENCE / "hardware"
 TARGETS = {
     "short-memory": 3,
     "long-haul": 300,
@@ -39,7 +38,7 @@ def delivered(plan: swaptree.Plan, pairs: int = 4000, objective: str = "") -> fl
 
 
 def chains() -> None:
-    for name, least in TARGETS.items() if HARDWARE.exists() else ():
+    for name, least in TARGETS.items():
         scenario = swaptree.load(json.loads((HARDWARE / f"{name}.json").read_text()))
         key = scenario.demands[0].min_fidelity is None
         plan = swaptree.plan(scenario, "tuned", objective="key" if key else "total")

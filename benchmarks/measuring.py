@@ -5,8 +5,10 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 QUICK = bool(os.environ.get("SWAPTREE_QUICK"))  # Fewer cases, for `make bench-quick`.
+REFERENCE = Path(__file__).parents[1] / "reference"  # Scenarios, and their known values.
 
 _missed: list[str] = []
 

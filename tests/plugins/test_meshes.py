@@ -1,4 +1,4 @@
-"""tuned on meshes, and the bound under light against an LP that is written out whole."""
+"""tuned on meshes, and the upper bound against an LP that is written out whole."""
 
 import itertools
 import random
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ortools.linear_solver import pywraplp
 
 import swaptree
-from support.scenarios import SHARED, demand, links, random_design, random_document, waxman
+from support.scenarios import REFERENCE, demand, links, random_design, random_document, waxman
 from support.testbed import run, run_json, save
 from swaptree_plugins._algorithms.programs.upper_bound import UpperBound
 from swaptree_plugins._algorithms.tuning import routing
@@ -18,7 +18,6 @@ from swaptree_plugins._algorithms.tuning import routing
 QUICK = {"effort": 0.1}
 FAST = {"light_speed_km_s": 2e5, "emission_success": 0.8, "optical_bsm_success": 0.5}
 FAST |= {"swap_success": 0.9, "attempt_time_s": 1e-5, "depolarizing_rate_hz": 0.5}
-needs_files = pytest.mark.skipif(not (SHARED / "planning").is_dir(), reason="../shared is missing")
 
 
 def flow_lp(network, demands, fair):
@@ -140,9 +139,8 @@ def test_an_algorithm_that_lacks_an_objective_says_which_it_used(objective, used
     assert f"does not know the objective {objective}, and plans for {used}" in caplog.text
 
 
-@needs_files
 def test_what_priced_leaves_over_is_searched_briefly(caplog):
-    scenario = swaptree.load(SHARED / "planning/surfnet.json")
+    scenario = swaptree.load(REFERENCE / "planning/surfnet.json")
     assert swaptree.plan(scenario, "priced").rate_hz >= swaptree.plan(scenario).rate_hz
     assert "reached its limit" not in caplog.text
 

@@ -5,14 +5,14 @@ import json
 import random
 from pathlib import Path
 
-import pytest
 from hypothesis import strategies as st
 
 import swaptree
 from swaptree._model.tree import vertices
 
 ROOT = Path(__file__).parents[2]
-SHARED = ROOT.parent / "shared"
+SHARED = ROOT.parent / "shared"  # Other people's data files, which may be missing.
+REFERENCE = ROOT / "reference"
 RESTENA = "topohub:topozoo/Restena"
 
 
@@ -82,11 +82,9 @@ def documents(**settings):
     return seeded.map(lambda rng: random_document(rng, **settings))
 
 
-def shared(name):
-    """A JSON file of outside data, or a skip where there is none."""
-    if not (SHARED / name).exists():
-        pytest.skip(f"../shared/{name} is missing")
-    return json.loads((SHARED / name).read_text())
+def reference(name):
+    """The contents of a JSON file of reference cases."""
+    return json.loads((REFERENCE / name).read_text())
 
 
 def _random_depths(rng, count):
@@ -97,7 +95,7 @@ def _random_depths(rng, count):
 
 
 def random_design(rng, protocol, most_links=5):
-    """A chain under light, with one fixed tree that uses whatever its protocol allows."""
+    """A chain with propagation delay, with one fixed tree that uses whatever its protocol allows."""
     count = rng.randint(1, most_links)
     names, size = [f"n{i}" for i in range(count + 1)], 2 * count - 1
     tree, depths = {"path": names, "protocol": protocol}, _random_depths(rng, count)

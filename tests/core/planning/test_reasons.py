@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import swaptree
-from support.scenarios import SHARED, demand, links, random_document
+from support.scenarios import REFERENCE, demand, links, random_document
 
 LIFTS = {
     "no memory": {"nodes": [], "hardware.memories": 128},
@@ -57,10 +57,9 @@ def test_a_protocol_that_starts_from_a_waiting_tree_names_the_limit_on_that():
     assert "limits.max_age_s" in plan.demands[0].reason
 
 
-@pytest.mark.skipif(not (SHARED / "planning").is_dir(), reason="../shared is missing")
 def test_a_key_that_comes_too_slowly_is_too_slow_and_blames_nobody():
     overrides = {"hardware.t2_s": 0.1, "hardware.emission_success": 0.005}
-    scenario = swaptree.load(SHARED / "planning/slow-ions.yaml", overrides=overrides)
+    scenario = swaptree.load(REFERENCE / "planning/slow-ions.yaml", overrides=overrides)
     reason = swaptree.plan(scenario, objective="key", options={"effort": 0.05}).demands[0].reason
     assert reason.startswith("too slow") and "limits.min_rate_hz" in reason
     assert "other demands" not in reason and "too noisy" not in reason

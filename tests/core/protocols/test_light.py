@@ -7,14 +7,14 @@ from hypothesis import given, settings
 
 import swaptree
 from support.photons import heralded
-from support.scenarios import chain, demand, documents, links, shared
+from support.scenarios import chain, demand, documents, links, reference
 
 LIGHT = {"light_speed_km_s": 200_000}
 
 
 @pytest.mark.parametrize("index", range(8))
 def test_chains_match_mqns_and_a_separate_simulator(index):
-    case = shared("reference/fibre.json")["cases"][index]
+    case = reference("simulations/fibre.json")["cases"][index]
     run = swaptree.simulate(swaptree.load(case["scenario"]), pairs=60_000, seed=1)
     for source, rate, fidelity in (("model", 0.03, 0.003), ("mqns", 0.06, 0.01)):
         assert run.rate_hz == pytest.approx(case[source]["rate_hz"], rel=rate)

@@ -3,7 +3,7 @@
 import pytest
 
 import swaptree
-from support.scenarios import links, shared
+from support.scenarios import links, reference
 from support.testbed import rows
 
 
@@ -47,8 +47,8 @@ def test_a_count_of_pairs_is_exact_where_damping_changes_which_rounds_succeed():
     "name", ["short-memory", "long-haul", "many-lanes", "noisy-links", "noisy-gates"]
 )
 def test_designs_match_a_separate_simulator(name):
-    found = shared("hardware/found.json")[name]
-    scenario = swaptree.load(shared(f"hardware/{name}.json") | {"trees": [found["tree"]]})
+    found = reference("hardware/found.json")[name]
+    scenario = swaptree.load(reference(f"hardware/{name}.json") | {"trees": [found["tree"]]})
     (got,) = swaptree.simulate(scenario, pairs=40_000, seed=1).demands
     assert got.rate_hz == pytest.approx(found["rate_hz"], rel=0.03)
     assert got.fidelity == pytest.approx(found["fidelity"], abs=0.003)

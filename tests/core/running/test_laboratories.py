@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import swaptree
-from support.scenarios import ROOT, SHARED, demand, designs, links, shared
+from support.scenarios import REFERENCE, ROOT, demand, designs, links, reference
 from swaptree._plugins.registry import registry
 
 RUNS = (
@@ -21,8 +21,8 @@ SINGLE_CLICK |= {"visibility": 0.99, "double_excitation": 0, "swap_depolarizing"
 
 @pytest.mark.parametrize("name", RUNS)
 def test_a_laboratorys_chain_gives_the_value_of_a_separate_simulator(name):
-    known = shared("labs/expected.json")["runs"][name]
-    run = swaptree.simulate(swaptree.load(SHARED / f"labs/{name}.json"), pairs=100_000, seed=5)
+    known = reference("labs/expected.json")["runs"][name]
+    run = swaptree.simulate(swaptree.load(REFERENCE / f"labs/{name}.json"), pairs=100_000, seed=5)
     assert run.rate_hz == pytest.approx(known["rate_hz"], rel=0.02)
     assert run.fidelity == pytest.approx(known["fidelity"], abs=0.002)
     assert run.demands[0].secret_key_rate_hz == pytest.approx(known["secret_key_rate_hz"], rel=0.03)

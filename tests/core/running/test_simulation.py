@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import swaptree
-from support.scenarios import RESTENA, ROOT, chain, demand, links
+from support.scenarios import RESTENA, chain, demand, links, reference
 from support.testbed import rows
 from swaptree._running.statistics import student_t
 
@@ -38,10 +38,7 @@ def test_chains_run_at_the_known_ratio_to_the_formula(count, ratio):
 
 @pytest.mark.parametrize("case", range(4))
 def test_waiting_times_and_fidelities_match_other_authors_code(case):
-    path = ROOT.parent / "shared" / "reference" / "chains.json"
-    if not path.exists():
-        pytest.skip("the reference values are not beside this checkout")
-    known = json.loads(path.read_text())["cases"][case]
+    known = reference("simulations/chains.json")["cases"][case]
     scenario = stepped(
         known["links"],
         known["link_success"],

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import swaptree
-from support.scenarios import ROOT, SHARED, demand, links, shared
+from support.scenarios import REFERENCE, ROOT, demand, links, reference
 from support.testbed import run, run_json, save
 
 QUICK = {"effort": 0.1}
@@ -70,8 +70,8 @@ def test_every_demand_gets_the_target():
 
 
 def test_a_chain_of_ions_costs_about_the_least_that_is_known():
-    known = shared("labs/expected.json")["needs"]["needs-ion-chain"]
-    scenario = swaptree.load(SHARED / "labs/needs-ion-chain.json")
+    known = reference("labs/expected.json")["needs"]["needs-ion-chain"]
+    scenario = swaptree.load(REFERENCE / "labs/needs-ion-chain.json")
     answer = swaptree.needs(scenario, rate_hz=1, improve=known["improve"], options={"effort": 0.01})
     done = swaptree.simulate(answer.scenario, pairs=30_000, seed=8)
     assert answer.cost < 1.2 * known["cost"] and done.rate_hz > 0.97 and done.fidelity > 0.849

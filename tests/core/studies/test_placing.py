@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import swaptree
-from support.scenarios import ROOT, SHARED, demand, links, shared
+from support.scenarios import REFERENCE, ROOT, demand, links, reference
 from support.testbed import run, run_json, save
 from swaptree import figures
 
@@ -79,8 +79,8 @@ def test_on_a_small_mesh_it_agrees_with_trying_every_choice(seed, objective):
 
 
 def test_on_a_route_with_huts_every_count_is_about_the_best_known():
-    bests = shared("labs/expected.json")["place"]["place-seven-huts"]
-    scenario = swaptree.load(SHARED / "labs/place-seven-huts.json")
+    bests = reference("labs/expected.json")["place"]["place-seven-huts"]
+    scenario = swaptree.load(REFERENCE / "labs/place-seven-huts.json")
     answer = swaptree.place(scenario, 4, objective="key", options={"effort": 0.3})
     for choice, best in zip(answer.choices, bests, strict=True):
         assert choice.value == pytest.approx(best["secret_key_rate_hz"], rel=0.05)

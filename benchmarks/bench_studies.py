@@ -5,21 +5,20 @@ import logging
 import resource
 import sys
 import time
-from pathlib import Path
 
 import networkx
 
 import swaptree
-from measuring import QUICK, finish, report
+from measuring import QUICK, REFERENCE, finish, report
 
-LABS = Path(__file__).parents[2] / "shared/labs"
+LABS = REFERENCE / "labs"
 SURFNET = (("Delft", "Enschede"), ("Groningen", "Maastricht"), ("Amsterdam", "Eindhoven"))
 IONS = {"preset": "ion-2023", "emission_success": 0.6, "visibility": 0.99, "dark_count": 1e-7}
 IONS |= {"t2_s": 2, "swap_depolarizing": 0.01, "splice_loss_db": 0.3, "memories": 4}
 
 
 def known(section: str) -> list[tuple[str, dict]]:
-    found = json.loads((LABS / "expected.json").read_text())[section] if LABS.exists() else {}
+    found = json.loads((LABS / "expected.json").read_text())[section]
     return list(found.items())[-1 if QUICK else 0 :]
 
 
