@@ -7,7 +7,7 @@ PROTOS := $(wildcard proto/swaptree_proto/v1/*.proto)
 STUBS ?= proto
 RESULTS ?= results
 
-.PHONY: help demo install dev test lint proto proto-check faults lowest worker bench bench-quick paper paper-quick
+.PHONY: help demo install dev check test lint docs listings proto proto-check faults lowest worker bench bench-quick paper paper-quick
 
 help: ## List the chores
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -31,6 +31,17 @@ $(VENV)/.dev: $(VENV)/.installed requirements-dev.txt
 		|| $(BIN)/python -m pip install -e '.[qutip,cluster]' -r requirements-dev.txt
 	@touch $@
 
+# The tests that start few processes and run few searches.
+QUICK_TESTS := tests/core/model tests/core/scenario tests/core/figures tests/test_recorded.py \
+	tests/test_promises.py tests/test_docstrings.py tests/core/protocols/test_sequential.py \
+	tests/core/protocols/test_rounds.py tests/core/running/test_finite.py \
+	tests/core/planning/test_planning.py tests/core/planning/test_replanning.py \
+	tests/core/planning/test_fixed.py tests/plugins/test_tuned.py tests/plugins/test_physics.py \
+	$(filter-out %_shared.py,$(wildcard tests/plugins/test_readers_*.py))
+
+check: lint ## Run the linters and the quick tests, in about a minute
+	$(BIN)/pytest -n 2 --dist loadfile $(QUICK_TESTS)
+
 test: dev ## Run the tests
 	$(BIN)/pytest -n 3 --dist loadfile
 
@@ -40,6 +51,13 @@ lint: dev proto-check ## Run ruff, mypy, import-linter and buf
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
+
+docs: dev ## Build the manual as a site, into site/
+	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
+
+listings: dev ## Rewrite the scenario's JSON schema, and add new public names to tests/surface.txt
+	$(BIN)/swaptree schema > docs/scenario.schema.json
+	$(BIN)/python tests/support/surface.py
 
 proto: dev ## Generate the gRPC stubs again
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \

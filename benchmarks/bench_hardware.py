@@ -1,4 +1,4 @@
-"""What laboratory hardware costs the simulator, on 8 links under light."""
+"""What laboratory hardware costs the simulator, on 8 links with propagation delay."""
 
 import statistics
 
@@ -29,7 +29,9 @@ def main() -> None:
     ]
     waiting, optics, sequential = map(statistics.median, zip(*turns, strict=True))
     report("a waiting tree's link pair, ns", waiting * 1e9)
-    report("  with optics, emitters and shaking / without", optics / waiting, at_most=1.1)
+    report(
+        "  with optics, emitters and dephasing by attempts / without", optics / waiting, at_most=1.1
+    )
     report("  sequential / waiting", sequential / waiting, at_most=1.5)
     finish()
 

@@ -1,8 +1,13 @@
 """Planning time, against Dijkstra and the whole LP, and how it grows."""
 
+import json
 import logging
 import resource
 import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import networkx
 
@@ -19,11 +24,21 @@ def planning_s(scenario: swaptree.Scenario, algorithm: str, repeats: int = 5) ->
     return statistics.median(swaptree.plan(scenario, algorithm).planning_s for _ in range(repeats))
 
 
-def against_dijkstra(algorithm: str, demands: int, seed: int) -> float:
+def first_planning_s(scenario: swaptree.Scenario, algorithm: str) -> float:
+    """The planning time that a command reports, whose call is the first in its process."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "scenario.json"
+        path.write_text(json.dumps(scenario.to_dict()))
+        command = [sys.executable, "-m", "swaptree_cli", "plan", str(path), "--json"]
+        done = subprocess.run([*command, "--algorithm", algorithm], capture_output=True, check=True)
+    return json.loads(done.stdout)["planning_s"]
+
+
+def against_dijkstra(algorithm: str, demands: int, seed: int, timed=planning_s) -> float:
     scenario = waxman(500, seed, density=0.03, demands=demands)
     graph, source = scenario.network.graph(), scenario.demands[0].source
     dijkstra_s = seconds(lambda: networkx.single_source_dijkstra(graph, source, weight="length_km"))
-    return planning_s(scenario, algorithm) / dijkstra_s
+    return timed(scenario, algorithm) / dijkstra_s
 
 
 def main() -> None:
@@ -40,6 +55,8 @@ def main() -> None:
     for algorithm, demands, most in (("dp-approx", 1, 2), ("dp-opt", 1, 20), ("iter-dpa", 10, 100)):
         worst = max(against_dijkstra(algorithm, demands, seed) for seed in range(1, 6))
         report(f"{algorithm} / Dijkstra at 500 nodes, worst of 5 networks", worst, at_most=most)
+    worst = max(against_dijkstra("dp-opt", 1, seed, first_planning_s) for seed in range(1, 4))
+    report("dp-opt as a command's first call / Dijkstra, worst of 3 networks", worst)
     scenario = waxman(60, demands=10)
     whole_s = seconds(lambda: whole_lp(scenario.network, scenario.demands), repeats=1)
     report("the whole LP / lp at 60 nodes", whole_s / planning_s(scenario, "lp"), at_least=20)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from support.scenarios import ROOT
+from support.testbed import run_json
 
 # make uses the environment that the tests run in. `make test` is this very run, so it only prints.
 MAKE = f"""
@@ -54,9 +55,54 @@ def shell(tmp_path):
     return run
 
 
+def table(first_heading):
+    """The cells of the README's table that has this first heading, without the headings."""
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    lines = re.search(rf"^\| {first_heading} \|.*\n.*\n((?:\|.*\n)+)", text, re.M)[1]
+    return [line.strip("| ").split(" | ") for line in lines.splitlines()]
+
+
+def assert_rounds_to(values, text):
+    """The decimal numbers in this text are these values, to as many places as each is written."""
+    written = re.findall(r"\d+(?:\.\d+)?", text)
+    for value, number in zip(values, written, strict=True):
+        places = len(number.partition(".")[2])
+        assert float(value) == pytest.approx(float(number), abs=0.51 * 10**-places), text
+
+
+def assert_the_readme_quotes_its_answers(shown):
+    budget, needs, place = (answer for _, answer in table("question"))
+
+    key_hz, costliest = re.search(r"^none +\S+ +\S+ +(\S+) *\n(\w+)", shown, re.M).groups()
+    assert_rounds_to([key_hz], budget)
+    assert f"`{costliest}` costs most" in budget
+
+    rows = re.findall(r"^(\w+) +(\S+) +(\S+) +(\S+) +\S+$", shown.split("must become")[1], re.M)
+    improved = [row for row in rows[:5] if float(row[3]) > 1]
+    name, today, wanted, _ = max(improved, key=lambda row: float(row[3]))
+    assert_rounds_to([today, wanted], needs)
+    assert f"`{name}` must rise" in needs
+    assert len(improved) == 4 and "three other parameters" in needs
+
+    direct_hz = re.search(r"^0 +none +(\S+)$", shown, re.M)[1]
+    first, second, best_hz = re.search(r"^2 +(\w+), (\w+) +(\S+)$", shown, re.M).groups()
+    assert_rounds_to([best_hz, direct_hz], place)
+    assert place.startswith(f"{first} and {second} give")
+
+
+@pytest.mark.parametrize("row", range(3))
+def test_the_readmes_table_of_trees(row):
+    _, flag, *cells = table("tree")[row]
+    flags = flag.strip("`").removeprefix("none").split()
+    scenario = ROOT / "examples/short-lived.yaml"
+    (got,) = run_json("simulate", scenario, "--duration", 1000, "--seed", 1, *flags)["demands"]
+    assert_rounds_to([got["rate_hz"], got["fidelity"], got["secret_key_rate_hz"]], " ".join(cells))
+
+
 def test_the_readme(shell, tmp_path):
     shown = shell(script(blocks("README.md")))
     assert "agent processes" in shown and "pytest" in shown
+    assert_the_readme_quotes_its_answers(shown)
     assert "Eindhoven" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

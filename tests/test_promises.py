@@ -21,7 +21,7 @@ def test_no_public_name_has_disappeared():
 
 
 def test_each_public_name_is_listed():
-    assert not surface.current() - surface.promised(), "run tests/support/surface.py"
+    assert not surface.current() - surface.promised(), "run make listings"
 
 
 def test_each_public_name_is_in_the_docs():

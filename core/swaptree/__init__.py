@@ -6,7 +6,7 @@ chooses swapping trees for those demands. `simulate` runs the trees and measures
 
 Names are imported on first use, so that a process pays only for what it needs.
 
-Example:
+Examples:
     >>> import swaptree
     >>> scenario = swaptree.load("examples/long-chain.yaml")
     >>> plan = swaptree.plan(scenario)

@@ -10,16 +10,11 @@ class Note(str):
     A note is a string, so it can be printed, stored and compared as one. Code that has to react
     to a note reads its `kind` and `fields`, and never its words, which may change in any release.
 
-    Args:
-        text: The message as the user reads it.
-        kind: A short name for what the note is about, such as `"left_out"`.
-        **fields: The values that the message mentions.
-
     Attributes:
-        kind: The kind that was given.
-        fields: The values that were given, by name.
+        kind: A short name for what the note is about, such as `"left_out"`.
+        fields: The values that the message mentions, by name.
 
-    Example:
+    Examples:
         >>> note = Note("left out the sheet Costs", "left_out", sheets=["Costs"])
         >>> print(note)
         left out the sheet Costs
@@ -31,6 +26,7 @@ class Note(str):
     fields: Mapping[str, Any]
 
     def __new__(cls, text: str, kind: str = "", **fields: Any) -> Self:
+        """Make a note from its text, its kind, and any fields as keyword arguments."""
         note = super().__new__(cls, text)
         note.kind = kind
         note.fields = fields

@@ -3,7 +3,7 @@
 Each function returns a `Figure`: a matplotlib figure that shows itself in a notebook, and that
 `figure.savefig("name.svg")` saves as SVG, PDF or PNG. None of them needs pyplot or a screen.
 
-Example:
+Examples:
     >>> import swaptree
     >>> from swaptree import figures
     >>> plan = swaptree.plan(swaptree.load({"network": {"chain": {"links": 3}}}))
@@ -267,7 +267,7 @@ def every(
     Raises:
         InputError: If the result is of another kind.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> from swaptree import figures
         >>> plan = swaptree.plan(swaptree.load({"network": {"chain": {"links": 2}}}))

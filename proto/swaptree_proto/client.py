@@ -62,7 +62,7 @@ class Client:
     Raises:
         InputError: If the address is malformed, or the folder lacks a matching set of files.
 
-    Example:
+    Examples:
         This starts a controller on a free port, and asks it for pairs. No agent is running, so the
         demand waits.
 

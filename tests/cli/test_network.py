@@ -57,7 +57,7 @@ def test_bad_input_exits_with_2_and_no_traceback(folder):
 
 
 def test_the_published_schema_is_current():
-    assert json.loads(program("schema").stdout) == SCHEMA, "run swaptree schema > the file"
+    assert json.loads(program("schema").stdout) == SCHEMA, "run make listings"
 
 
 @pytest.mark.parametrize("name", ["surfnet", "metro", "long-chain"])

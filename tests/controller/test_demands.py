@@ -31,7 +31,7 @@ def test_a_deadline_is_promised_refused_or_lost_to_a_fault(testbed):
     asked = [demand("S", "T", pairs=20, deadline_s=60), demand("S", "T", pairs=999, deadline_s=1)]
     client = testbed.start(diamond(demands=asked), "SABT", "--speed", 4)
     eventually(lambda: [each.state for each in client.demands()] == ["done", "missed"])
-    assert "cannot be promised" in testbed.demand("d2").reason
+    assert "cannot be admitted" in testbed.demand("d2").reason
     refused = testbed.ctl("add", "S", "T", "--pairs", 10**6, "--deadline-s", 30, status=2)
     assert "what could be is" in refused.stderr and len(client.demands()) == 2
     for _ in range(2):

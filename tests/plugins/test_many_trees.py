@@ -228,3 +228,15 @@ def test_the_quicker_bound_of_a_large_network_is_a_true_one_and_close(monkeypatc
         plan = swaptree.plan(scenario, "lp", objective=objective)
         bounds.append(plan.fair_bound_hz or plan.bound_hz)
     assert bounds[0] < bounds[1] < 1.001 * bounds[0]
+
+
+def test_lp_stops_within_its_gap_and_a_smaller_gap_gives_no_less():
+    scenario = waxman(4)
+    loose, tight = (swaptree.plan(scenario, "lp", options={"gap": gap}) for gap in ("0.3", "0"))
+    assert 0.7 * loose.bound_hz <= loose.rate_hz < tight.rate_hz <= tight.bound_hz
+
+
+@pytest.mark.parametrize("gap", ["wide", "-0.1", "2", "nan"])
+def test_a_bad_gap_is_refused(gap):
+    with pytest.raises(swaptree.InputError, match="gap: must be auto or a number"):
+        swaptree.plan(waxman(3), "lp", options={"gap": gap})

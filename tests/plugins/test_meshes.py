@@ -22,25 +22,28 @@ FAST |= {"swap_success": 0.9, "attempt_time_s": 1e-5, "depolarizing_rate_hz": 0.
 
 def flow_lp(network, demands, fair):
     """A variable for each link's pairs and for each swap, and a balance for each pair of nodes."""
-    solver, hardware = pywraplp.Solver.CreateSolver("GLOP"), network.hardware
+    solver, hardware = pywraplp.Solver.CreateSolver("CLP"), network.hardware
     km = dict(networkx.all_pairs_dijkstra_path_length(network.graph(), weight="length_km"))
     made = {frozenset(pair): 0 for pair in itertools.combinations(network.nodes, 2)}
     attempts, held = dict.fromkeys(network.nodes, 0), dict.fromkeys(network.nodes, 0)
     for link in network.links:
-        tries = solver.NumVar(0, 1e12, "")
+        tries = solver.NumVar(0, solver.infinity(), "")
         made[frozenset((link.a, link.b))] += tries * link.success
         for end in (link.a, link.b):
             attempts[end] += tries
             held[end] += tries * link.length_km / 2e5
     for a, middle, b in itertools.permutations(network.nodes, 3):
         if a < b:
-            fires = solver.NumVar(0, 1e12, "")
+            fires = solver.NumVar(0, solver.infinity(), "")
             made[frozenset((a, b))] += fires * hardware.swap_success
             for end in (a, b):
                 made[frozenset((end, middle))] -= fires
             for end in (a, middle, middle, b):
                 held[end] += fires * (hardware.delay_s + max(km[middle][a], km[middle][b]) / 2e5)
-    got, level = [solver.NumVar(0, 1e12, "") for _ in demands], solver.NumVar(0, 1e12, "")
+    got, level = (
+        [solver.NumVar(0, solver.infinity(), "") for _ in demands],
+        solver.NumVar(0, solver.infinity(), ""),
+    )
     for each, rate in zip(demands, got, strict=True):
         made[frozenset((each.source, each.destination))] -= rate
         solver.Add(rate >= level * each.weight)
@@ -102,7 +105,7 @@ def test_the_terminal_and_the_report_show_the_ceiling_and_the_key(tmp_path):
     shown = run(*flags, "--report", tmp_path / "report.html").stdout
     assert "no swapping trees give more than" in shown and "for one more memory" in shown
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("of the ceiling", "one more memory", "secret bits a"))
+    assert all(words in page for words in ("of the upper bound", "one more memory", "secret bits a"))
     plans = [run_json(*flags) for _ in range(2)]
     assert plans[0]["trees"] == plans[1]["trees"] and plans[0]["ceiling_hz"] > plans[0]["rate_hz"]
 
@@ -112,7 +115,8 @@ def test_a_network_too_large_to_price_gets_a_plan_and_no_bound(caplog, monkeypat
     document = waxman(1, demands=1, nodes=40).to_dict()
     scenario = swaptree.load(document, overrides={"hardware.light_speed_km_s": 2e5})
     plan = swaptree.plan(scenario, "tuned", options={"effort": 0.02})
-    assert plan.trees and plan.ceiling_hz is None and "too large for the bound" in caplog.text
+    assert plan.trees and plan.ceiling_hz is None
+    assert "too large for the upper bound" in caplog.text
 
 
 def test_fair_key_evens_out_the_key_and_not_the_pairs():

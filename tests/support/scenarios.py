@@ -95,7 +95,7 @@ def _random_depths(rng, count):
 
 
 def random_design(rng, protocol, most_links=5):
-    """A chain with propagation delay, with one fixed tree that uses whatever its protocol allows."""
+    """A chain with one fixed tree that uses whatever its protocol allows."""
     count = rng.randint(1, most_links)
     names, size = [f"n{i}" for i in range(count + 1)], 2 * count - 1
     tree, depths = {"path": names, "protocol": protocol}, _random_depths(rng, count)

@@ -1,4 +1,4 @@
-"""Every name that programs may rely on. Run this file to add new ones to tests/surface.txt."""
+"""Every name that programs may rely on. `make listings` runs this file to record new ones."""
 
 import dataclasses
 import importlib

@@ -78,7 +78,7 @@ def check_algorithm(algorithm: str | Algorithm, *, cases: int = 40, seed: int = 
     Raises:
         AssertionError: If a check fails. The message has the scenario that shows it.
 
-    Example:
+    Examples:
         >>> from swaptree.testing import check_algorithm
         >>> check_algorithm("shortest-path", cases=4)
     """

@@ -41,7 +41,7 @@ def check_backend(backend: str | Backend, *, cases: int = 20, seed: int = 0) -> 
     Raises:
         AssertionError: If a check fails. The message names the step and both values.
 
-    Example:
+    Examples:
         >>> from swaptree.testing import check_backend
         >>> check_backend("bell")
     """

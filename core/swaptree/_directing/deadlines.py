@@ -116,7 +116,7 @@ class DeadlinePlanner:
         reservations = self.viable(reservations)
         if self._arranged([*reservations, new], hurry=True) is not None:
             return None
-        words = f"{new.pairs} pairs within {new.within_s:g} s cannot be promised"
+        words = f"{new.pairs} pairs within {new.within_s:g} s cannot be admitted"
         if reservations:
             words += " beside the earlier deadlines"
         if offers := self._counter_offers(reservations, new):

@@ -86,7 +86,7 @@ class Progress:
             return f"{name} is done, with its {self.pairs} pairs"
         if self.overdue:
             return f"{name} missed its deadline, with {self.pairs} of {self.demand.pairs} pairs"
-        return f"{name} was promised its {self.demand.pairs} pairs by {self.due_s:.6g} s"
+        return f"{name} was admitted for its {self.demand.pairs} pairs by {self.due_s:.6g} s"
 
 
 def out_of_reach(name: str) -> str:

@@ -80,7 +80,7 @@ class Objective:
     Raises:
         InputError: If there is no objective of this name.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load("examples/metro.yaml")
         >>> fair = swaptree.Objective("fair")

@@ -117,7 +117,7 @@ class Network:
         hardware: The parameters that hold throughout the network.
         limits: The limits that every tree must keep.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> chain = {"version": 1, "links": [
         ...     {"a": "A", "b": "B", "length_km": 10}, {"a": "B", "b": "C", "length_km": 10}]}

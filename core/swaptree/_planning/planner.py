@@ -66,9 +66,10 @@ def plan(
         InputError: If a name or an option is wrong, or a tree that the scenario fixes cannot run.
         PluginError: If the algorithm fails, or returns a tree that does not fit.
 
-    Example:
+    Examples:
         >>> import swaptree
-        >>> plan = swaptree.plan(swaptree.load("examples/long-chain.yaml"), "dp-opt")
+        >>> scenario = swaptree.load({"network": {"chain": {"links": 8}}})
+        >>> plan = swaptree.plan(scenario, "dp-approx")
         >>> tree = plan.trees[0]
         >>> len(tree.path), tree.protocol, round(tree.rate_hz, 1)
         (9, 'waiting', 2.5)

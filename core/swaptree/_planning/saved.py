@@ -91,7 +91,7 @@ def load_plan(source: str | os.PathLike[str] | Mapping[str, Any], scenario: Scen
     Raises:
         InputError: If the source is no plan, or one of its trees does not fit the scenario.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load("examples/long-chain.yaml")
         >>> plan = swaptree.plan(scenario)

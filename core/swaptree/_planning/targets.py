@@ -171,7 +171,15 @@ def _noise_cost(
         needed = 1 if name in ends else 2
         return network.memories(name) < needed
 
+    # The search for many routes asks for the same link hundreds of times.
+    known: dict[tuple[str, str], float | None] = {}
+
     def cost(a: str, b: str, link: Any) -> float | None:
+        if (a, b) not in known:
+            known[a, b] = worked_out(a, b, link)
+        return known[a, b]
+
+    def worked_out(a: str, b: str, link: Any) -> float | None:
         # Each node gives the link half of its attempts.
         rate_hz: float = link["success"] * min(map(network.attempt_rate_hz, (a, b))) / 2
         if rate_hz <= 0 or lacks_memories(a) or lacks_memories(b):

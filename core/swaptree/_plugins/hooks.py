@@ -90,14 +90,15 @@ class Algorithm:
         prepare_above: A single plan skips `prepare` unless the number of links times the number of
             demands is above this.
 
-    Example:
+    Examples:
         >>> import networkx, swaptree
         >>> def find(network, demand):
         ...     path = networkx.shortest_path(network.graph(), demand.source, demand.destination)
         ...     tree = network.tree(path)
         ...     return tree if network.allows(tree) else None
         >>> fewest = swaptree.Algorithm("fewest", "a balanced tree on the fewest links", find)
-        >>> plan = swaptree.plan(swaptree.load("examples/long-chain.yaml"), fewest)
+        >>> scenario = swaptree.load({"network": {"chain": {"links": 8}}})
+        >>> plan = swaptree.plan(scenario, fewest)
         >>> plan.trees[0].leaf_depths
         (3, 3, 3, 3, 3, 3, 3, 3)
     """

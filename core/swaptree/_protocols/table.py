@@ -36,7 +36,7 @@ def design_choices() -> dict[PlannedProtocol, DesignChoices]:
     Returns:
         The choices, by the protocol's name.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> [name for name, can in swaptree.design_choices().items() if can.cutoffs]
         ['waiting', 'pipelined', 'sequential']

@@ -40,7 +40,7 @@ def parse_document(text: str) -> Any:
         InputError: If the text is not valid, repeats a key, or is too large or too deeply nested.
             The message names the line where that is known.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> swaptree.parse_document("{name: No, memories: 007}")
         {'name': 'No', 'memories': '007'}

@@ -73,7 +73,7 @@ def read_graph(
         InputError: If a value is not valid, a node is listed twice, a link names an unknown node,
             or the network is too large. The message names the line, where one was given.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> attributes = {"Distance (m)": "18200", "Owner": "SURF"}
         >>> reading = swaptree.read_graph([], [("Delft", "Leiden", attributes, 2)])

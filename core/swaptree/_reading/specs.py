@@ -1,7 +1,7 @@
 """The parameters of a node, of a link and of the shared hardware, as records that pydantic checks.
 
-The hardware parameters are generated from the table in `_model/keys.py`. The string under any other
-field becomes its description in the JSON schema.
+The hardware parameters are generated from the table in `_model/parameters.py`. The string under
+any other field becomes its description in the JSON schema.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Required
@@ -42,14 +42,14 @@ WORD = Tag("<word>")
 MORE = Tag("<more>")
 
 
-def _type_of(key: Parameter) -> Any:
+def _type_of(parameter: Parameter) -> Any:
     """Return the type, with its bounds, that a hardware parameter's value must have."""
-    if key.kind == "link type":
+    if parameter.kind == "link type":
         return Literal[*TRIPS]
-    if key.kind == "whole":
-        return Annotated[int, *whole(**key.bounds)]
-    one: Any = Annotated[float, *number(**key.bounds)]
-    if key.kind != "ends":
+    if parameter.kind == "whole":
+        return Annotated[int, *whole(**parameter.bounds)]
+    one: Any = Annotated[float, *number(**parameter.bounds)]
+    if parameter.kind != "ends":
         return one
     one_for_each_end: Any = Annotated[list[one], Field(min_length=2, max_length=2), MORE]
     return Annotated[Annotated[one, WORD] | one_for_each_end, EITHER]
@@ -57,16 +57,19 @@ def _type_of(key: Parameter) -> Any:
 
 def _hardware(name: str, *owners: str) -> Any:
     """Make a record of the hardware parameters that belong to "node", "link" or "network"."""
-    keys = (key for key in PARAMETERS.values() if key.owner in owners)
-    fields = {key.name: Annotated[_type_of(key), Field(description=described(key))] for key in keys}
+    owned = (parameter for parameter in PARAMETERS.values() if parameter.owner in owners)
+    fields = {
+        parameter.name: Annotated[_type_of(parameter), Field(description=described(parameter))]
+        for parameter in owned
+    }
     return TypedDict(name, fields, total=False)  # type: ignore[operator]
 
 
-def described(key: Parameter) -> str:
+def described(parameter: Parameter) -> str:
     """Return a hardware parameter's description for the JSON schema."""
-    if key.form_of:
-        return f"in place of {key.form_of}: {key.meaning}"
-    return key.meaning
+    if parameter.form_of:
+        return f"in place of {parameter.form_of}: {parameter.meaning}"
+    return parameter.meaning
 
 
 # A type checker cannot follow records that are made at run time, so it is shown empty ones.

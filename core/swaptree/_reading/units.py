@@ -13,7 +13,7 @@ PROBABILITIES = (
     "fidelity",
     "factor",
     "bright_states",
-    *(key.name for key in PARAMETERS.values() if key.kind in ("share", "ends")),
+    *(each.name for each in PARAMETERS.values() if each.kind in ("share", "ends")),
 )
 _DEGREE = repr(math.pi / 180)
 

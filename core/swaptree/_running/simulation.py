@@ -85,12 +85,12 @@ def simulate(
         InputError: If an argument is out of range, the back end cannot model the scenario, or the
             given plan does not fit it.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load("examples/long-chain.yaml")
         >>> run = swaptree.simulate(scenario, duration_s=1000, seed=1)
         >>> run.pairs, round(run.fidelity, 2)
-        (2656, 0.94)
+        (1301, 0.95)
     """
     settings = Settings.checked(duration_s, pairs, seed, backend, deliveries)
     planner = planner_for(scenario, algorithm, objective, protocol, options, throttled)

@@ -38,19 +38,23 @@ def effective_parameters(layout: Layout) -> Iterator[EffectiveParameter]:
     for owner, specs in owners.items():
         resolved[owner] = [(own, parameters_of(layout.hardware, own)) for own in specs]
 
-    for key in PARAMETERS.values():
-        users = [(own, spec) for own, spec in resolved[key.owner] if _applies(layout, key, spec)]
+    for parameter in PARAMETERS.values():
+        users = [
+            (own, spec)
+            for own, spec in resolved[parameter.owner]
+            if _applies(layout, parameter, spec)
+        ]
         if not users:
             continue
-        forms = {key.name, OTHER_FORM.get(key.name)}
+        forms = {parameter.name, OTHER_FORM.get(parameter.name)}
         overriding = sum(not forms.isdisjoint(own) for own, _ in users)
         origins = []
         if overriding < len(users):
-            origins.append(_shared_origin(layout, key.name))
+            origins.append(_shared_origin(layout, parameter.name))
         if overriding:
-            origins.append(f"set on {counted(overriding, key.owner)}")
-        values = [_value(key.name, spec) for _, spec in users]
-        yield EffectiveParameter(key.name, _describe_values(values), ", and ".join(origins))
+            origins.append(f"set on {counted(overriding, parameter.owner)}")
+        values = [_value(parameter.name, spec) for _, spec in users]
+        yield EffectiveParameter(parameter.name, _describe_values(values), ", and ".join(origins))
 
     for name in OF_ONE_LINK:
         values = [link[name] for link in layout.links.values() if name in link]
@@ -87,19 +91,19 @@ def _converted(name: str, spec: dict[str, Any]) -> float | None:
     return value
 
 
-def _applies(layout: Layout, key: Parameter, spec: Parameters) -> bool:
+def _applies(layout: Layout, parameter: Parameter, spec: Parameters) -> bool:
     """Say whether a parameter, in this form, applies to the node or link with these values."""
-    if key.owner == "link" and spec["link_type"] not in key.link_types:
+    if parameter.owner == "link" and spec["link_type"] not in parameter.link_types:
         return False
-    if key.name == "splice_loss_db":
+    if parameter.name == "splice_loss_db":
         return bool(spec.get("passive"))
-    if key.name in ("t2_s", "dephasing_rate_hz"):  # T2 has become a rate by now.
-        return (key.name == "t2_s") == ("t2_s" in layout.forms)
-    if key.name.startswith("attenuation") and "loss_db" in spec:
+    if parameter.name in ("t2_s", "dephasing_rate_hz"):  # T2 has become a rate by now.
+        return (parameter.name == "t2_s") == ("t2_s" in layout.forms)
+    if parameter.name.startswith("attenuation") and "loss_db" in spec:
         return False
-    if key.form_of or key.name == "window_s":
-        return key.name in spec
-    return OTHER_FORM.get(key.name) not in spec
+    if parameter.form_of or parameter.name == "window_s":
+        return parameter.name in spec
+    return OTHER_FORM.get(parameter.name) not in spec
 
 
 def _value(name: str, spec: Parameters) -> Any:

@@ -62,7 +62,7 @@ def load(
             the line or the key, and the cause.
         PluginError: If the reader of a network file fails.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load(
         ...     {"network": {"chain": {"links": 3, "length_km": 20}}},

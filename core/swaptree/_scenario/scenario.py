@@ -78,7 +78,7 @@ class Scenario(Shown):
             that may not do what the user expects.
         trees: The trees that the user designed. They are installed before any algorithm runs.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load({
         ...     "links": [{"a": "Delft", "b": "Leiden", "length_km": 25}],

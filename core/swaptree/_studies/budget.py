@@ -134,7 +134,7 @@ def budget(
     Raises:
         InputError: If a name or an option is wrong, or the given plan does not fit the scenario.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> budget = swaptree.budget(swaptree.load("examples/long-chain.yaml"))
         >>> budget.demands[0].budget[0].key

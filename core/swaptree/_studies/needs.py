@@ -100,7 +100,7 @@ def needs(
         InputError: If both targets are given or neither, if a parameter cannot be improved, or if
             there are no demands or more than 12.
 
-    Example:
+    Examples:
         To double the rate of one link, the square of its ends' emission must double:
 
         >>> import swaptree

@@ -99,7 +99,7 @@ def place(
     Raises:
         InputError: If a candidate is unknown or ends a demand, or if a limit is passed.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> scenario = swaptree.load("examples/huts.yaml")
         >>> answer = swaptree.place(scenario, 2, objective="key", options={"effort": 0.1})

@@ -47,7 +47,7 @@ def sweep(
         InputError: If the sweep is not valid, or `out` holds the results of a different sweep.
         SwaptreeError: If the cluster fails, a worker lacks a plugin, or `out` cannot be written.
 
-    Example:
+    Examples:
         >>> import swaptree
         >>> rows = swaptree.sweep(
         ...     {

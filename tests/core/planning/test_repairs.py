@@ -15,7 +15,7 @@ from swaptree._planning.planner import planner_for
 
 
 def repairs(seed, objective, promised=False):
-    """For each node that leaves a demand with no tree: the brief, those demands, and the repair."""
+    """For each node that leaves a demand with no tree: the request, those demands, and the repair."""
     scenario = swaptree.load({"network": {"waxman": {"nodes": 40, "seed": seed, "demands": 8}}})
     planner = planner_for(scenario, "iter-dpa", objective)
     trees = planner.plan(scenario, advised=False).trees
@@ -29,30 +29,31 @@ def repairs(seed, objective, promised=False):
                 for d in scenario.demands
             ]
             world = World(scenario, NetworkState(Situation(frozenset([node]))))
-            brief = PlanningRequest(world, planner, "bell", progress, running, 0.0, 0.0)
-            yield brief, hit, brief.repair(hit)[0]
+            request = PlanningRequest(world, planner, "bell", progress, running, 0.0, 0.0)
+            yield request, hit, request.repair(hit)[0]
 
 
 @settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.integers(1, 1000))
 def test_a_repair_fits_and_lenders_keep_half_the_level(seed):
-    for brief, _, trees in repairs(seed, "fair"):
-        network = brief.world.network
+    for request, _, trees in repairs(seed, "fair"):
+        network = request.world.network
         for tree in trees:
             assert network.allows(tree)
             network = network.after([tree])
-        before, after = rates_by_demand(brief.running), rates_by_demand(trees)
+        before, after = rates_by_demand(request.running), rates_by_demand(trees)
         assert all(after[name] >= 0.4999 * min(before.values()) for name in before)
 
 
 def test_trees_stop_only_for_a_demand_that_gains_by_it():
     loans = 0
-    for brief, hit, trees in (each for seed in (1, 2, 3, 4) for each in repairs(seed, "fair")):
-        if stopped := [tree for tree in brief.running if tree not in trees]:
-            new, left = [t for t in trees if not t.id], brief.world.network.after(brief.running)
+    for request, hit, trees in (each for seed in (1, 2, 3, 4) for each in repairs(seed, "fair")):
+        if stopped := [tree for tree in request.running if tree not in trees]:
+            new, left = [t for t in trees if not t.id], request.world.network.after(request.running)
             assert {tree.demand for tree in new} <= hit
-            assert not any(map(brief.world.network.after(trees).allows, stopped))
-            free = brief.planner.solve(left, [d for d in brief.demands if d.id in hit]).trees
+            assert not any(map(request.world.network.after(trees).allows, stopped))
+            wanting = [each.demand for each in request.progress if each.demand.id in hit]
+            free = request.planner.solve(left, wanting).trees
             gained, had = (min(rates_by_demand(t).values(), default=0) for t in (new, free))
             assert gained > had or {t.demand for t in new} > {t.demand for t in free}
             loans += 1
@@ -63,4 +64,4 @@ def test_trees_stop_only_for_a_demand_that_gains_by_it():
 def test_nothing_is_lent_under_total_or_from_a_promise(objective, promised):
     cases = [each for seed in (1, 2, 3, 4) for each in repairs(seed, objective, promised)]
     assert cases
-    assert all(tree in trees for brief, _, trees in cases for tree in brief.running)
+    assert all(tree in trees for request, _, trees in cases for tree in request.running)

@@ -117,7 +117,7 @@ def test_a_fixed_tree_comes_before_a_promise():
     chain = {"network": {"chain": {"links": 3}}, "trees": [{"path": ["n0", "n1", "n2"]}]}
     asked = [demand("n0", "n2"), demand("n1", "n3", pairs=20_000, deadline_s=1e6)]
     fixed, promised = simulated(asked, 20, network=chain).demands
-    assert fixed.pairs > 300 and "cannot be promised" in promised.reason
+    assert fixed.pairs > 300 and "cannot be admitted" in promised.reason
 
 
 def test_equal_trees_are_promised_no_more_than_their_one_sample_shows():

@@ -99,6 +99,15 @@ def test_the_command_repeats_and_writes_a_scenario_and_a_report(tmp_path):
     assert "no proved optimum" in run(*flags, "--out", out, "--report", report).stdout
     assert json.loads(out.read_text()) == answer["scenario"]
     assert answer["cost"] == pytest.approx(sum(answer["factors"].values()))
+    # The factors of Avis and others, from the preset's values and the improved ones.
+    better = answer["scenario"]["hardware"]
+    factors = [
+        math.log(0.111) / math.log(better["emission_success"]),
+        math.log(0.89) / math.log(better["visibility"]),
+        math.log(1 - 0.1) / math.log(1 - better["swap_depolarizing"]),
+        1 / better["dephasing_rate_hz"] / 0.085,
+    ]
+    assert answer["cost"] == pytest.approx(sum(factors))
     assert all(1 <= answer["alone"][key] <= factor for key, factor in answer["factors"].items())
     (got,) = run_json("simulate", out, "--pairs", "30000", "--seed", "4")["demands"]
     assert got["secret_key_rate_hz"] > 0.97 and 'id="needs"' in report.read_text()
