@@ -105,7 +105,9 @@ def test_the_terminal_and_the_report_show_the_ceiling_and_the_key(tmp_path):
     shown = run(*flags, "--report", tmp_path / "report.html").stdout
     assert "no swapping trees give more than" in shown and "for one more memory" in shown
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("of the upper bound", "one more memory", "secret bits a"))
+    assert all(
+        words in page for words in ("of the upper bound", "one more memory", "secret bits a")
+    )
     plans = [run_json(*flags) for _ in range(2)]
     assert plans[0]["trees"] == plans[1]["trees"] and plans[0]["ceiling_hz"] > plans[0]["rate_hz"]
 

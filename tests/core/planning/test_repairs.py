@@ -15,7 +15,7 @@ from swaptree._planning.planner import planner_for
 
 
 def repairs(seed, objective, promised=False):
-    """For each node that leaves a demand with no tree: the request, those demands, and the repair."""
+    """For each node whose loss leaves demands with no tree: request, demands, and repair."""
     scenario = swaptree.load({"network": {"waxman": {"nodes": 40, "seed": seed, "demands": 8}}})
     planner = planner_for(scenario, "iter-dpa", objective)
     trees = planner.plan(scenario, advised=False).trees
