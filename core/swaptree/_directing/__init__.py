@@ -32,10 +32,11 @@ A tree that a change has made unusable stops in the same step. New trees come fr
        +-- tuning, advising <---- explaining
 
 - A *repair* quickly finds trees for the demands that lost some, and leaves the other trees alone.
+  It is skipped where a re-plan is as quick: with no other tree, deadline or re-plan under way.
 - A *re-plan* weighs a fresh plan for all demands against keeping the running trees.
 - To *explain* is to work out what each demand now gets, or why it gets nothing.
 - A slow algorithm such as `tuned` makes neither repairs nor re-plans; its stand-in does. It *tunes*
-  afterwards, and its plan is installed if that is clearly better.
+  afterwards, and its plan is installed if that is clearly better and nothing has changed meanwhile.
 - To *advise* is to check doubtful predictions against samples.
 - Beside all these, an *admission* decides whether a new deadline can be met.
 
@@ -56,7 +57,9 @@ request carries the version that it was made from. An answer is judged by what h
                                             the running ones
     another plan, or another network        dropped
 
-In every case but the first the director is still behind, and so it asks for another re-plan.
+In every case but the first the director is still behind, and so it asks for another re-plan. A
+demand with an admitted deadline counts as a risky change, because its trees are reserved at once.
+A late tuning is always dropped. A late admission is asked again after a risky change.
 
 Where things are
 ----------------

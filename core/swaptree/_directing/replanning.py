@@ -189,16 +189,16 @@ class ReplanningSchedule:
             state.reasons[:0] = [reason for reason in reasons if reason not in state.reasons]
             return
 
-        trees, lost = answer.result or (state.trees, ())
+        trees, given_up = answer.result or (state.trees, ())
         if answer.kind == "replan" and answer.error:
-            if reasons:
+            if reasons:  # A retry has no new reason, and its failure is not listed again.
                 reasons.append(f"planning failed: {answer.error}")
             self._settled = request.version  # No client should wait for a plan that may never come.
             if state.changed_at <= request.version:
                 self._backoff.note_failure()
         elif answer.kind == "replan":
-            reasons += [out_of_reach(name) for name in lost if name not in self._out_of_reach]
-            self._out_of_reach = set(lost)
+            reasons += [out_of_reach(name) for name in given_up if name not in self._out_of_reach]
+            self._out_of_reach = set(given_up)
             self._replanned = request.version
             self._tasks.planning_s = answer.seconds
             self._backoff.note_success()

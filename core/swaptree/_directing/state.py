@@ -65,8 +65,9 @@ class DirectorState:
         self.hit: set[str] = set()
         # The changes, in words, that no repair or re-plan has been asked to deal with yet.
         self.reasons: list[str] = []
-        # What the next re-plan will list: the trees that have stopped, each with whether a failure
-        # cut it off, and the demands that have missed a deadline.
+        # To *list* a re-plan is to append it to the history that users see. This is what the next
+        # will list: the trees that have stopped, each with whether a failure cut it off,
+        # and the demands that have missed a deadline.
         self._unlisted = list(stored.unlisted)
         self._missed: list[str] = []
 
@@ -99,7 +100,8 @@ class DirectorState:
     def call_for_plan(self, reason: str, risky: bool = False) -> None:
         """Note a change that calls for a re-plan.
 
-        A change is `risky` if it may take away capacity that a plan under way counts on.
+        A change is `risky` if it may take away capacity that a plan under way counts on. To be
+        safe, every change to a node or a link counts as risky, even one that adds capacity.
         """
         if reason not in self.reasons:
             self.reasons.append(reason)

@@ -8,7 +8,8 @@ so the search takes turns between the two:
 2. It tunes trees for perfect hardware, and raises all factors evenly until those trees meet the
    target. If they never do, the target cannot be met.
 3. In each of a few rounds it takes another design for the best hardware so far, and lets CMA-ES
-   find the cheapest factors for that design (`factor_search`).
+   find the cheapest factors for that design (`factor_search`). The best design then gets one more
+   search. Where several conditions bind, each factor is also trimmed alone.
 4. For each parameter, it finds the least factor that would do if all the others were perfect.
 5. It confirms the answer on a seed that no step has seen, and raises the factors a little if that
    sample falls short.
@@ -61,8 +62,8 @@ _FIRST_ROUND_SEED = 10
 _ALONE_SEED = 20
 _POLISHING_SEED = 30
 
-# If the confirming sample falls short, the factors are raised to the power 1 + this step, which
-# doubles on each of these tries.
+# If the confirming sample falls short, the factors are raised to the power 1 + twice this step.
+# The step doubles on each of these tries, and each raises the result of the one before.
 _FIRST_RAISE = 0.002
 _CONFIRMATIONS = 11
 
@@ -94,7 +95,7 @@ def needs(
 
     Returns:
         The improved parameters and a plan for them. Check `met` first: it is false if even perfect
-        hardware misses the target.
+        hardware misses the target, or if no answer held up in a fresh sample.
 
     Raises:
         InputError: If both targets are given or neither, if a parameter cannot be improved, or if
@@ -167,6 +168,7 @@ def _checked_target(key_rate_hz: float | None, rate_hz: float | None) -> float:
 def _parameters_to_improve(layout: Layout, asked: Sequence[str] | None) -> list[str]:
     """Check the parameters that the user named, or return the default ones."""
     if not asked:
+        # Detectors pass this filter if the scenario gives them as `detector_efficiency`.
         only_if_asked = ("optical_bsm_success", "t1_s")
         return [name for name in improvements.imperfect(layout) if name not in only_if_asked]
     check_limit(len(asked), MAX_PARAMETERS, "parameters to improve")
@@ -317,6 +319,7 @@ class _Search:
             new = replace(new, demand=old.demand)
             if len(candidate.trees) > 1:
                 # It keeps to about the old tree's attempts, so that the later trees still fit.
+                # Its slowest link may be as fast as the old tree's fastest, so that none starves.
                 share = min(1.0, max(old.attempt_rates_hz) / min(new.attempt_rates_hz))
                 rates_hz = tuple(share * rate_hz for rate_hz in new.attempt_rates_hz)
                 new = replace(new, attempt_rates_hz=rates_hz)

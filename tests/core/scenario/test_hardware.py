@@ -177,3 +177,35 @@ def test_the_docs_table_has_every_key_as_it_is_described():
 def test_a_rate_a_complement_or_a_links_own_key_is_not_steered_to_another_figure(key, words):
     with pytest.raises(swaptree.InputError, match=words):
         swaptree.load({"network": {"chain": {"links": 1}}, "hardware": {key: 0.5}})
+
+
+# A chain in which every parameter that can improve is imperfect, and has its effect.
+IMPERFECT = {
+    "link_type": "single-click",
+    "optical_bsm_success": 0.3,
+    "double_excitation": 0.05,
+    "dephasing_rate_hz": 1,
+    "t1_s": 5,
+    "attempts_to_dephase": 1e4,
+    "swap_depolarizing": 0.05,
+    "visibility": 0.9,
+    "dark_count": 1e-4,
+    "phase_noise_rad": 0.2,
+    "duty_cycle": 0.5,
+}
+
+
+@pytest.mark.parametrize("two_photons", [False, True])
+def test_every_improvable_parameter_changes_a_prediction(two_photons):
+    hardware = dict(IMPERFECT)
+    expected = {name for name, each in PARAMETERS.items() if each.improved and not each.form_of}
+    if two_photons:  # With no dark counts, such links have a formula of their own.
+        hardware |= {"link_type": "midpoint", "dark_count": 0, "phase_noise_rad": 0}
+        expected -= {"dark_count", "phase_noise_rad"}
+    scenario = swaptree.load({"network": {"chain": {"links": 2}}, "hardware": hardware})
+    (today,) = swaptree.budget(scenario, "dp-opt").demands
+
+    def outcome(entry):
+        return entry.rate_hz, entry.fidelity, entry.secret_key_rate_hz
+
+    assert {entry.key for entry in today.budget if outcome(entry) != outcome(today)} == expected

@@ -1,8 +1,9 @@
 """The waiting and pipelined protocols with Bell-diagonal noise, compiled.
 
-Read `machine` first, which describes the protocols. Each step here has the name of the method in
-`machine`, `edges` or `sink` that it repeats, and the tests hold the two forms equal pair by pair.
-The kernel differs from the machines in three ways.
+Read `machine` first, which describes the protocols. Most steps here have the name of the method in
+`machine`, `edges`, `links` or `sink` that they repeat, and the tests hold the two forms equal pair
+by pair. A *run* is one lane's attempts up to its herald, as in `attempts`. The kernel differs from
+the machines in three ways.
 
 A cursor takes the place of messages
 ------------------------------------
@@ -31,6 +32,8 @@ Decay adds a rate times a time to these exponents, and a swap adds those of its 
 leave out what the pair's two outer qubits have lost in memory. That is added once for each qubit,
 from its time of birth, when it is swapped, purified or delivered. The signs are the same for all
 the pairs that a stage takes, so the stage has them.
+
+YY is held with its sign reversed, so that the three correlations of a perfect pair are all 1.
 """
 
 import math
@@ -327,6 +330,7 @@ def _fire_outlet(
     xx, yy, zz = _state_at(stage, pair, time_s)
     write_row(rows, count, time_s, xx, yy, zz)
     stage["aged_s"] += time_s - min(pair["first_s"], pair["last_s"])
+    # The root began with its first `root_slots` slots, and `fired` already counts this delivery.
     slot_number = stage["fired"] + tree["root_slots"] - 1
     free_s = tree["start_s"] + slot_number / tree["max_rate_hz"]  # This is `sink.due_s`.
     if tree["held"]:

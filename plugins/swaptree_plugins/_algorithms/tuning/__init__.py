@@ -9,12 +9,13 @@ each idea by a short run of the compiled simulator, a *sample*. Four words are u
   most of the memories, the cutoffs, the purification rounds and the bright states.
 - A *trial* is a design that has been built on a share and sampled, with its score.
 
-If there is only one route, it has the nodes to itself. The search samples a coarse grid of designs,
-and improves the best of them by local search. With several routes, it takes these steps:
+The search takes these steps. If the first finds only one route, that has the nodes to itself, and
+the search only samples a coarse grid of designs and improves the best by local search.
 
 1. It picks the routes that are worth trying (`routing`).
 2. For each route it samples designs on shares of several sizes (`candidates`). Where the quality of
-   pairs counts, it also samples the grid of cutoffs and rounds (`moves`).
+   pairs counts, it also samples the grid of cutoffs and rounds (`moves`). A demand that still has
+   no useful design is *rescued* by a local search with its route's nodes to itself.
 3. An integer program picks routes, and divides the nodes' capacity among them (`allocation`).
 4. The design on each chosen route is improved by local search on its share (`local_search`). It is
    also sampled on larger and smaller shares, and steps 3 and 4 are repeated.

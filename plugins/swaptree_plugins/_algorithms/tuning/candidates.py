@@ -51,13 +51,13 @@ class Candidates:
         # For one delivery a second: each link's attempts, a design whose weights are its vertices'
         # loads, and the attempts at each node.
         self._link_attempts = [0.0] * len(self._links)
-        self._loads = self._with_loads(shaped(depths or route.shapes[0]), 0, 1.0, 0.0)
+        self._occupancy = self._with_loads(shaped(depths or route.shapes[0]), 0, 1.0, 0.0)
         self._node_attempts = by_node(self._link_attempts, network.loads_on(route.path))
 
         # The most pairs a second that the nodes' attempts and memories allow.
         self._most_hz = _MOST_OVER_CAP * (route.demand.max_rate_hz or math.inf)
         needs = zip(
-            route.path, self._node_attempts, self._weights_by_node(self._loads), strict=True
+            route.path, self._node_attempts, self._weights_by_node(self._occupancy), strict=True
         )
         for name, attempts, memories in needs:
             by_attempts_hz = network.attempt_rate_hz(name) / attempts
@@ -106,7 +106,7 @@ class Candidates:
             slots = max(round(load + spare.slots * math.sqrt(load + 0.25)), 1)
             return Vertex((float(slots),), children=tuple(map(with_slots, vertex.children)))
 
-        root = with_slots(self._loads)
+        root = with_slots(self._occupancy)
         needs = zip(self._path, self._node_attempts, self._weights_by_node(root), strict=True)
         share = {
             name: (rate_hz * spare.attempts * attempts, int(memories))

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 from swaptree import Demand, DesignChoices, Link, Network, Tree, design_choices
 
 Protocol = Literal["waiting", "pipelined", "asap", "sequential"]
-Loads = Sequence[tuple[float, float]]
+Loads = Sequence[tuple[float, float]]  # What `Network.loads_on` gives: node time for each attempt.
 Share = dict[str, tuple[float, int]]  # Attempts a second and memories, by node.
 
 PROTOCOLS = list(design_choices())

@@ -2,7 +2,7 @@
 
 A move is a function from a design to a slightly different one. It names the vertices that it
 changes by their two ends on the path, so it can also be applied after other moves. A vertex's
-*level* is the least height of a tree over its links: 0 for a link, 1 for a swap of two links.
+*level* here is the least height of a tree over its links: 0 for a link, 1 for a swap of two.
 """
 
 import functools
@@ -51,8 +51,8 @@ _FIRST_CUTOFF = 0.1  # Of a pair's life. A cutoff far above the usual wait would
 _TILTS = (0.0, 0.5, 1.0)
 _WIDTH_FACTOR = 4
 _MOST_WIDTH = 1024
-# In a tree with this many vertices or more, coarse moves rotate only the swaps near the top, which
-# span more links than one in this many of the vertices.
+# In a tree with this many vertices or more, coarse moves rotate only the swaps near the top.
+# Those span more links than the number of vertices divided by the second constant.
 _MANY_VERTICES = 16
 _NEAR_TOP = 6
 

@@ -32,22 +32,22 @@ _WORK = 7e7
 _WORK_FOR_SHARING = 1.5
 _WORK_POWER = 0.7
 
-# A route alone gets this share of the work in all. Its local search gets at least the second.
+# A route alone gets this fraction of the work in all. Its local search gets at least the second.
 _ALONE_WORK = 0.9
 _LEAST_ALONE_WORK = 0.5
 _ALONE_FINALISTS = 3  # The best is taken that also holds on the plan's own sample.
 
-# With several routes, these are the shares of the work for the first designs, for those with
+# With several routes, these are the fractions of the work for the first designs, for those with
 # cutoffs and rounds, and for rescuing demands that have no useful design after that.
 _CANDIDATE_WORK = 0.35
 _QUALITY_WORK = 0.3
 _RESCUE_WORK = 0.2
 _ROUTES_TO_RESCUE = 2  # For each such demand.
-# These are the shares for the local searches in each round of allocation. The first round only
+# These are the fractions for the local searches in each pass of allocation. The first pass only
 # finds the sizes, and the last only settles them. Without cutoffs and rounds there is less to find.
-_ROUND_WORK = (0.0, 0.1, 0.15, 0.0)
-_ROUND_WORK_FOR_RATE = 0.4
-_ROUND_LENGTH_GROWTH = 1.5  # Each round's samples are this much longer than the last one's.
+_PASS_WORK = (0.0, 0.1, 0.15, 0.0)
+_PASS_WORK_FOR_RATE = 0.4
+_PASS_LENGTH_GROWTH = 1.5  # Each pass's samples are this much longer than the last one's.
 _LAST_CHOICE_TRIES = 5  # The second program runs again if a long sample finds a design wanting.
 
 # The sizes of trees without buffers. The first is as large as the nodes allow.
@@ -57,7 +57,7 @@ _GRID_SIZE = 0.7  # The grid of cutoffs and rounds is tried on one fairly large 
 # The factors on the cutoffs of the grid's best design, which fill the gaps of the grid.
 _CUTOFF_FACTORS = (1.0, 0.4, 0.65, 1.5, 2.2, 3.2)
 
-# The factors by which a share is varied for the next round: at all its contested nodes, in only
+# The factors by which a share is varied for the next pass: at all its contested nodes, in only
 # their attempts or memories, at one of a few such nodes, and at all its nodes.
 _CONTESTED_FACTORS = (0.6, 0.85, 1.15, 1.5)
 _ONE_RESOURCE_FACTORS = (0.8, 1.2)
@@ -66,7 +66,7 @@ _FEW_NODES = 4
 _WHOLE_ROUTE_FACTORS = (0.5, 0.8)
 
 _MOST_SPARE_MEMORIES = 5000  # More than these at one node add nothing.
-_NEAR_CAP = 0.01  # A sampled rate this near its demand's `max_rate_hz` counts as all of it.
+_CAP_TOLERANCE = 0.01  # A sampled rate this near its demand's `max_rate_hz` counts as full.
 _MOST_SHOWN = 2000  # The tried designs that a plan keeps for its report.
 _VERIFIED = math.inf  # The plan's own sample counts as longer than any other.
 
@@ -100,7 +100,9 @@ def tuned_plan(
         return solution
     # It covers only protocols that swap in the order of a tree, so another may beat it.
     is_covered = all(CHOICES[tree.protocol].shape for tree in trees)
-    if is_covered or objective.score(demands, trees, _NEAR_CAP).value <= (optimum.bound_hz or 0):
+    if is_covered or objective.score(demands, trees, _CAP_TOLERANCE).value <= (
+        optimum.bound_hz or 0
+    ):
         return replace(solution, ceiling_hz=optimum.bound_hz, memory_prices=optimum.memory_prices)
     return solution
 
@@ -133,7 +135,7 @@ class _Tuner:
         return max(trees, self._baseline(trees), key=self._score)
 
     def _score(self, trees: Sequence[Tree]) -> Score:
-        return self._objective.score(self._demands, trees, _NEAR_CAP)
+        return self._objective.score(self._demands, trees, _CAP_TOLERANCE)
 
     def _score_of_trials(self, trials: Sequence[Trial]) -> Score:
         return self._score([trial.tree for trial in trials])
@@ -175,12 +177,14 @@ class _Tuner:
             self._rescue(self._routes_to_rescue(scores))
 
         best: list[Trial] = []
-        for number, share_of_work in enumerate(_ROUND_WORK):
+        for number, fraction_of_work in enumerate(_PASS_WORK):
             budget = self._sampler.budget
             if not self._quality_counts:
-                budget *= _ROUND_WORK_FOR_RATE
+                budget *= _PASS_WORK_FOR_RATE
             shares = self._allocation.route_shares(best)
-            found = self._tune_shares(shares, share_of_work * budget, _ROUND_LENGTH_GROWTH**number)
+            found = self._tune_shares(
+                shares, fraction_of_work * budget, _PASS_LENGTH_GROWTH**number
+            )
             best = max(found, best, key=self._score_of_trials)
 
         trees = [trial.tree for trial in self._last_choice(best)]
@@ -191,11 +195,11 @@ class _Tuner:
         self,
         routes: Sequence[Route],
         offer: Callable[[Route], list[Trial]],
-        share_of_work: float,
+        fraction_of_work: float,
         scores: dict[Route, float],
     ) -> None:
         """Call `offer` for each route while the work lasts, and always for each demand's first."""
-        end = self._sampler.spent + share_of_work * self._sampler.budget
+        end = self._sampler.spent + fraction_of_work * self._sampler.budget
         seen: set[Demand] = set()
         for route in routes:
             if route.demand in seen and self._sampler.spent >= end:
@@ -213,6 +217,7 @@ class _Tuner:
     ) -> list[Trial]:
         """Sample designs on their shares of a path, and hand the trials to the allocation."""
         on_lines = [(line_of(self._network, path, share), design) for design, share in designs]
+        # Samples of one length share a seed, so that routes differ by design and not by luck.
         trials = self._sampler.trials(self._network, demand, on_lines, length, seed=int(length))
         self._allocation.add(trials)
         return trials
@@ -229,7 +234,7 @@ class _Tuner:
         for size in _UNBUFFERED_SIZES:
             share = candidates.unbuffered_share(size)
             designs += [(Design(root, protocol), share) for protocol in unbuffered]
-        return self._offer(route.demand, route.path, designs, 1.0)
+        return self._offer(route.demand, route.path, designs, length=1.0)
 
     def _offer_quality_designs(self, route: Route) -> list[Trial]:
         """Offer the best of the grid of cutoffs and rounds, with other cutoffs and in all sizes."""
@@ -238,7 +243,7 @@ class _Tuner:
         if not starts:
             return []
         designs = [(moves.with_scaled_cutoffs(starts[0].design, x), share) for x in _CUTOFF_FACTORS]
-        trials = self._offer(route.demand, route.path, designs, 2.0)
+        trials = self._offer(route.demand, route.path, designs, length=2.0)
         best = max(trials, key=lambda trial: trial.score)
         return trials + self._offer_in_all_sizes(route, best.design)
 
@@ -247,7 +252,9 @@ class _Tuner:
         candidates = Candidates(self._network, route)
         shares = [candidates.buffered(size, spare)[1] for size in SIZES for spare in SPARES[2:]]
         shares.append({})  # This limits no node.
-        return self._offer(route.demand, route.path, [(design, share) for share in shares], 1.0)
+        return self._offer(
+            route.demand, route.path, [(design, share) for share in shares], length=1.0
+        )
 
     def _routes_to_rescue(self, scores: Mapping[Route, float]) -> list[Route]:
         """Return routes that have no useful design yet, and come nearest to one.
@@ -321,7 +328,7 @@ class _Tuner:
 
     def _wanting(self, trials: Sequence[Trial]) -> int:
         """Return the number of demands that want more than these trials give."""
-        return len(still_wanted(self._demands, [trial.tree for trial in trials], _NEAR_CAP))
+        return len(still_wanted(self._demands, [trial.tree for trial in trials], _CAP_TOLERANCE))
 
     # Checking on the plan's own samples.
 
@@ -354,7 +361,8 @@ class _Tuner:
         plans = []
         for protocol in PROTOCOLS:
             trees = network.adopt(protocol, self._demands, waiting, objective)
-            sampled = self._sampler.sampled(network, list(map(_to_be_sampled, trees)), 2, seed=1)
+            trees = list(map(_to_be_sampled, trees))
+            sampled = self._sampler.sampled(network, trees, length=2, seed=1)
             plans.append(list(filter(self._is_acceptable, sampled)))
         best = max(plans, key=self._score)
         if self._score(best) < self._score(tuned):
@@ -375,6 +383,7 @@ def _dealt_out(network: Network, routes: Sequence[RouteShare]) -> list[Share]:
     for name in dict.fromkeys(name for route in routes for name in route.takes):
         users = [index for index, route in enumerate(routes) if name in route.takes]
         attempts_hz = {index: routes[index].takes[name][0] for index in users}
+        # The program allots fractions of memories. The spare ones go out by Sainte-Laguë.
         fractions = {index: routes[index].takes[name][1] for index in users}
         memories = {index: int(fractions[index] + 1e-4) for index in users}
         spare = min(network.memories(name) - sum(memories.values()), _MOST_SPARE_MEMORIES)
@@ -389,7 +398,7 @@ def _dealt_out(network: Network, routes: Sequence[RouteShare]) -> list[Share]:
 
 
 def _resized(share: Share, routes_at: Mapping[str, int]) -> Iterator[Share]:
-    """Yield larger and smaller forms of a share, from which the next round learns the trade."""
+    """Yield larger and smaller forms of a share, from which the next pass learns the trade."""
 
     def scaled(names: Sequence[str], attempts_factor: float, memories_factor: float) -> Share:
         changed = dict(share)

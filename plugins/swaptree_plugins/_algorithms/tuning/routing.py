@@ -27,7 +27,8 @@ from swaptree_plugins._algorithms.tuning.moves import MOST_BRIGHT
 # To find quiet routes, a link's success is multiplied by its fidelity to each of these powers.
 _NOISE_POWERS = (8, 40)
 # The LP leaves out waiting. It is solved with swaps holding their memories for each of these
-# multiples of the true time, and each time with this share of the work of a proof.
+# multiples of the true time, and each time with this fraction of the pricing that is allowed
+# for proving the bound.
 _HOLDINGS = (1.0, 2.0, 4.0)
 _LP_WORK = 0.1
 _MINOR = 0.1  # A route with less than this share of its demand's best is not worth its memories.
