@@ -22,7 +22,7 @@ from swaptree_cli._commands import (
 from swaptree_cli._terminal.progress import display
 
 _EXAMPLE = """\b
-Examples:
+Example:
   swaptree demo
   swaptree plan topohub:topozoo/Restena --demand Ettelbruck Bettembourg"""
 
