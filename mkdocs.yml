@@ -24,7 +24,7 @@ nav:
       - Sweeps: sweeps.md
   - The science:
       - The model: model.md
-      - A measurement: experiment.md
+      - Validation: experiment.md
       - Algorithms: algorithms.md
       - The paper: paper.md
       - Benchmarks: benchmarks.md

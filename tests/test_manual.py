@@ -74,7 +74,8 @@ def assert_the_readme_quotes_its_answers(shown):
     budget, needs, place = (answer for _, answer in table("question"))
 
     key_hz, costliest = re.search(r"^none +\S+ +\S+ +(\S+) *\n(\w+)", shown, re.M).groups()
-    assert_rounds_to([key_hz], budget)
+    hour_hz = re.search(r"Blocks of an hour would give (\S+)", shown)[1]
+    assert_rounds_to([key_hz, hour_hz], budget)
     assert f"`{costliest}` costs most" in budget
 
     rows = re.findall(r"^(\w+) +(\S+) +(\S+) +(\S+) +\S+$", shown.split("must become")[1], re.M)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from swaptree._jit import jit
     from swaptree._model.objectives import Objective, Score, still_wanted
     from swaptree._model.physics import DiagonalPhysics, Physics, PurifyingPhysics
+    from swaptree._model.qkd import Qkd
     from swaptree._model.records import Demand, Event, Hardware, Limits, Link, Node, Noise
     from swaptree._model.tree import Tree
     from swaptree._network.network import Arrays, Network
@@ -69,6 +70,7 @@ _HOMES = {
     "_network.network": "Arrays Network",
     "_model.records": "Demand Event Hardware Limits Link Node Noise",
     "_model.physics": "DiagonalPhysics Physics PurifyingPhysics",
+    "_model.qkd": "Qkd",
     "_progress": "report_progress",
     "_protocols.rules": "DesignChoices",
     "_protocols.table": "design_choices",
@@ -119,6 +121,7 @@ __all__ = [
     "PlannedDemand",
     "PluginError",
     "PurifyingPhysics",
+    "Qkd",
     "Reader",
     "Reading",
     "Replan",

@@ -11,10 +11,10 @@ Examples:
     True
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from swaptree._errors import InputError, unknown
-from swaptree._figures import budgets, canvas, deliveries, maps, nodes, studies, trees
+from swaptree._figures import budgets, canvas, deliveries, distances, maps, nodes, studies, trees
 from swaptree._figures import designs as tried
 from swaptree._figures.canvas import Figure, styled
 from swaptree._model.tree import Tree
@@ -29,6 +29,7 @@ __all__ = [
     "designs",
     "every",
     "fidelity",
+    "key_against_distance",
     "needs",
     "node_prices",
     "node_use",
@@ -202,6 +203,26 @@ def budget(result: Budget, demand_id: str | None = None) -> Figure:
     if demand_id not in served:
         raise InputError(unknown("served demand", demand_id, served))
     return budgets.draw(served[demand_id])
+
+
+@styled()
+def key_against_distance(results: Sequence[Budget]) -> Figure:
+    """Draw the secret key rate against distance, beside what needs no quantum repeater.
+
+    Args:
+        results: The answers of `swaptree.budget` for scenarios of different lengths. The first
+            demand of each gives one point, at the length of its route of least loss.
+
+    Returns:
+        Curves for the repeaters, the direct link, trusted nodes and the PLOB bound. If parameters
+        are uncertain, the repeaters' curve has a band from the 5th to the 95th percentile.
+
+    Raises:
+        InputError: If there are no budgets, or one has no demand or no lengths.
+    """
+    if not isinstance(results, Sequence) or {type(result) for result in results} != {Budget}:
+        raise InputError("this figure needs a list of results of `budget`")
+    return distances.draw(results)
 
 
 @styled()

@@ -10,6 +10,8 @@ from typing import Any
 
 from google.protobuf.message import Message as Proto
 
+from swaptree._model.physics import Stretch
+from swaptree._model.qkd import Qkd
 from swaptree._model.records import Hardware, Noise
 from swaptree._model.tree import Tree
 from swaptree._protocols import messages
@@ -20,7 +22,7 @@ from swaptree_proto.v1 import agent_pb2, model_pb2, peer_pb2
 
 # Raise this whenever agents of two releases could not run one tree together. The controller refuses
 # an agent of another dialect. An agent of the first release sends none, which reads as 0.
-DIALECT = 2
+DIALECT = 3
 
 # The kinds of message between vertices, by the name of their field in a `Signal`. Each starts with
 # the same three fields, which a `Signal` holds itself: the tree, the vertex and the sequence.
@@ -89,6 +91,7 @@ def _bright_state_from(message: model_pb2.BrightState) -> tuple[float, ...] | fl
 def installation_to(installation: Installation) -> agent_pb2.Installation:
     fields = dataclasses.asdict(installation)
     fields["tree"] = tree_to(installation.tree)
+    fields["stretches"] = [stretch._asdict() for stretch in installation.stretches]
     return agent_pb2.Installation(**fields)
 
 
@@ -103,6 +106,7 @@ def installation_from(message: agent_pb2.Installation) -> Installation:
             hardware.swap_time_s,
             hardware.classical_latency_s,
             hardware.light_speed_km_s or None,
+            Qkd(**given(hardware.qkd, *hardware.qkd.DESCRIPTOR.fields_by_name)),
         ),
         message.max_age_s,
         tuple(message.successes),
@@ -115,6 +119,8 @@ def installation_from(message: agent_pb2.Installation) -> Installation:
         tuple(message.phase_biases),
         tuple(message.busy_s),
         tuple(message.emitters),
+        tuple(Stretch(stretch.rate_hz, stretch.exponent) for stretch in message.stretches),
+        **given(message, "readout_contrast"),
     )
 
 

@@ -86,6 +86,22 @@ def test_density_matrices_travel_between_agents(tmp_path):
     same_runs(tmp_path, document, "--duration", 2, "--backend", "qutip", packing=["--processes", 2])
 
 
+def test_agents_know_gaussian_decay_readout_and_a_link_that_does_not_wait(tmp_path):
+    hardware = {"t2_s": 0.05, "dephasing_exponent": 2, "readout_error": 0.02}
+    document = {
+        "links": links("A-M:10 M-B:10 P-Q:60"),
+        "hardware": hardware | {"light_speed_km_s": 2e5, "preparation_s": 1e-4, "memories": 2},
+        "demands": [demand("A", "B"), demand("P", "Q", measure=True)],
+        "qkd": {"block_s": 1e5},
+    }
+    flags = ("--duration", 2, "--algorithm", "dp-opt")
+    emulated = same_runs(tmp_path, document, *flags, packing=["--processes", 3])
+    simulated = run_json("simulate", save(tmp_path, document), "--seed", 7, *flags)
+    for one, other in zip(emulated["demands"], simulated["demands"], strict=True):
+        for field in ("bit_error", "phase_error", "secret_key_rate_hz"):
+            assert one[field] == pytest.approx(other[field])
+
+
 def test_pacing_changes_no_result(tmp_path):
     run = same_runs(tmp_path, CHAIN, "--duration", 3, packing=["--speed", 2, "--processes", 2])
     assert run["elapsed_s"] >= 1.5

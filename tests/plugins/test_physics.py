@@ -77,14 +77,41 @@ def test_all_three_kinds_of_decay_together_follow_the_master_equation():
     assert np.array(state[:16]).reshape(4, 4) == pytest.approx(wanted.real, abs=1e-9)
 
 
-def test_damping_runs_on_qutip_and_is_refused_by_bell():
+def test_bell_takes_damping_as_its_pauli_average_and_says_so(caplog):
     available("qutip")
-    scenario = chain(2, hardware={"t1_s": 0.1})
-    with pytest.raises(swaptree.InputError, match=r"t1_s.*qutip or netsquid"):
-        swaptree.simulate(scenario, 1)
-    result = swaptree.simulate(scenario, pairs=400, seed=1, backend="qutip")
-    assert result.fidelity == pytest.approx(result.plan.trees[0].fidelity, abs=0.01)
-    assert result.fidelity < 0.95
+    scenario = chain(2, hardware={"t1_s": 0.2})
+    exact = swaptree.simulate(scenario, pairs=400, seed=1, backend="qutip")
+    assert exact.fidelity == pytest.approx(exact.plan.trees[0].fidelity, abs=0.01)
+    assert exact.fidelity < 0.96
+    assert "Pauli average" not in caplog.text
+
+    averaged = swaptree.simulate(scenario, pairs=400, seed=1)
+    assert averaged.fidelity == pytest.approx(exact.fidelity, abs=0.005)
+    assert "takes t1_s as its Pauli average" in caplog.text
+
+    swaptree.plan(chain(2, hardware={"t1_s": 0.01}))
+    assert "of t1_s, so the predictions" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        *({"protocol": name} for name in ("waiting", "asap", "sequential")),
+        {"buffers": [2, 2, 2, 2], "rounds": [[], [2], [2], [], []]},
+    ],
+    ids=str,
+)
+def test_qutip_and_bell_agree_on_gaussian_decay_and_readout(design):
+    available("qutip")
+    hardware = {"t2_s": 0.3, "dephasing_exponent": 2, "readout_error": 0.02, "swap_success": 1}
+    hardware |= {"light_speed_km_s": 2e5, "attempts_to_dephase": 1e4, "optical_bsm_success": 0.5}
+    scenario = chain(3, hardware=hardware, trees=[{"path": ["n0", "n1", "n2", "n3"], **design}])
+    bell, qutip = (
+        swaptree.simulate(scenario, pairs=15, seed=2, backend=name).demands[0]
+        for name in ("bell", "qutip")
+    )
+    for field in ("rate_hz", "fidelity", "bit_error", "phase_error"):
+        assert getattr(bell, field) == pytest.approx(getattr(qutip, field), abs=1e-9)
 
 
 @pytest.mark.skipif(bool(importlib.util.find_spec("netsquid")), reason="NetSquid is installed")

@@ -152,6 +152,11 @@ def with_optics(rng, document):
     (tree,) = document["trees"]
     tree["bright_states"] = [rng.choice([None, 0.05, [0.3, 0.02]]) for _ in document["links"]]
     document["demands"][0]["measure"] = not any(tree.get("rounds", ())) and rng.random() < 0.5
+    for node in document["nodes"]:
+        node["readout_error"] = rng.choice([0, 0.03])
+        node |= rng.choice(
+            [{}, {"dephasing_exponent": rng.choice([0.7, 2]), "dephasing_rate_hz": 40}]
+        )
     return document
 
 

@@ -233,8 +233,8 @@ def apply(
 ) -> None:
     """Replace the network while the controller runs.
 
-    The controller takes the scenario's nodes, links, hardware, limits and fixed trees. It keeps
-    its own demands and events, and the trees that the change does not touch.
+    The controller takes the scenario's nodes, links, hardware, limits, qkd and fixed trees. It
+    keeps its own demands and events, and the trees that the change does not touch.
     """
     scenario = options.load_scenario(source, (), settings)
     client.apply(scenario.to_dict(), request_id=request_id)

@@ -124,7 +124,7 @@ def compare(scenario: Scenario, names: tuple[str, ...], as_json: bool, **plannin
     if as_json:
         options.print_json({"version": 1, "bound_hz": bound_hz, "algorithms": rows})
     else:
-        show_comparison(rows, bound_hz, len(scenario.demands))
+        show_comparison(rows, bound_hz, scenario)
 
 
 def _row(name: str, plan: Plan | str, bound_hz: float | None) -> dict[str, Any]:

@@ -29,8 +29,9 @@ from swaptree._planning.plans import share_of_ceiling
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._scenario.layout import is_repeater
-from swaptree._studies.answers import UNPROVED, unit_of, verdict
+from swaptree._studies.answers import UNPROVED, odds, unit_of, verdict
 from swaptree._studies.budget import budget_of
+from swaptree._studies.key_words import kind_of_key, predicted_streams, without_repeaters
 
 Result = Plan | Run | Budget | Needs | Placement
 
@@ -75,6 +76,8 @@ def _template() -> jinja2.Template:
         "written": written,
         "verdict": verdict,
         "unit": unit_of,
+        "odds": odds,
+        "without_repeaters": without_repeaters,
     }
     source = importlib.resources.files(__package__).joinpath("report.html").read_text("utf-8")
     return environment.from_string(source)
@@ -107,7 +110,9 @@ def write_report(shown: Result, path: Path) -> None:
     all_figures = itertools.chain(main_figures, budget_figures)
 
     sections: dict[str, Any] = {"run": None, "outcomes": {}, "needs": None, "placement": None}
+    streams = list(predicted_streams(plan))
     if isinstance(shown, Run):
+        streams = list(shown.demands)
         sections["run"] = shown
         sections["outcomes"] = {tree.id: tree for tree in shown.trees}
     elif isinstance(shown, Needs):
@@ -120,6 +125,7 @@ def write_report(shown: Result, path: Path) -> None:
         plan=plan,
         budgets=budgeted,
         unproved=UNPROVED,
+        kind_of_key=kind_of_key(network.hardware.qkd, streams),
         share_of_ceiling=share_of_ceiling(plan),
         network=network,
         repeaters=sum(map(is_repeater, network.nodes)),

@@ -17,11 +17,13 @@ from swaptree._protocols.table import rules_of
 from swaptree._reading.wording import counted
 from swaptree._studies.answers import Needs, Placement
 from swaptree._studies.budget import Budget
+from swaptree._studies.key_words import predicted_streams
+from swaptree_cli._terminal.keys import show_baselines, show_kind_of_key
 from swaptree_cli._terminal.studies import show_budget, show_needs, show_placement
 from swaptree_cli._terminal.tables import console, fidelity, number, table
 
 if TYPE_CHECKING:
-    from swaptree import DemandResult, Network, Replan, Run
+    from swaptree import DemandResult, Network, Replan, Run, Scenario
 
 # These limits keep a large result to a screen or two. `--json` has everything.
 _MAX_DETAILED = 3  # The trees that are drawn, and the demands that are compared with no repeater.
@@ -111,6 +113,8 @@ def _show_plan(out: Console, plan: Plan) -> None:
     ]
     out.print(table(headings, rows, text_columns=3))
     show_reasons(out, plan.demands)
+    show_kind_of_key(out, plan, predicted_streams(plan))
+    show_baselines(out, plan)
     _compare_with_no_repeater(out, plan.demands)
     if not plan.trees:
         return
@@ -203,8 +207,12 @@ def _show_run(out: Console, run: Run) -> None:
     headings = ["demand", "pairs", "pairs/s", "95% interval", "predicted", "fidelity", "predicted"]
     out.print(table(headings, map(_rate_row, run.demands)))
     out.print()
-    headings = ["demand", "fidelity, 95%", "median wait s", "95th pct s", "expired", "key bits/s"]
+    headings = ["demand", "fidelity, 95%", "median wait s", "95th pct s", "expired"]
     out.print(table(headings, map(_detail_row, run.demands)))
+    out.print()
+    headings = ["demand", "QBER in Z", "QBER in X", "key bits/s", "95% interval"]
+    out.print(table(headings, map(_key_row, run.demands)))
+    show_kind_of_key(out, run.plan, run.demands)
     _show_completions(out, run.demands)
     show_reasons(out, run.demands)
     if run.replans:
@@ -230,7 +238,7 @@ def _rate_row(demand: DemandResult) -> tuple[object, ...]:
 
 
 def _detail_row(demand: DemandResult) -> tuple[object, ...]:
-    """Return a demand's fidelity interval, waiting times, expired pairs and secret key rate."""
+    """Return a demand's fidelity interval, waiting times and expired pairs."""
     waiting_s = demand.waiting_time_s or {}
     return (
         demand.id,
@@ -238,7 +246,17 @@ def _detail_row(demand: DemandResult) -> tuple[object, ...]:
         number(waiting_s.get("p50"), 3),
         number(waiting_s.get("p95"), 3),
         demand.expired,
+    )
+
+
+def _key_row(demand: DemandResult) -> tuple[object, ...]:
+    """Return a demand's error rates, and its secret key rate with an interval."""
+    return (
+        demand.id,
+        number(demand.bit_error, 3),
+        number(demand.phase_error, 3),
         number(demand.secret_key_rate_hz, 3),
+        " to ".join(number(end_hz, 3) for end_hz in demand.secret_key_rate_interval_hz),
     )
 
 
@@ -254,7 +272,7 @@ def _show_completions(out: Console, demands: Iterable[DemandResult]) -> None:
             out.print(f"{demand.id} missed its deadline", soft_wrap=True)
 
 
-def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, demands: int) -> None:
+def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, scenario: Scenario) -> None:
     """Print the result of `compare`: a row for each algorithm, and then any errors."""
     out = console()
     headings = (
@@ -266,8 +284,10 @@ def show_comparison(rows: list[dict[str, Any]], bound_hz: float | None, demands:
         "key bits/s",
         "planning ms",
     )
-    cells = [_comparison_cells(row, demands) for row in rows if not row["error"]]
+    cells = [_comparison_cells(row, len(scenario.demands)) for row in rows if not row["error"]]
     out.print(table(headings, cells))
+    if scenario.network.hardware.qkd.block_s is None:
+        out.print("\nThe key rates are asymptotic; set qkd.block_s to compare finite keys.")
     if bound_hz:
         out.print(
             f"\nThe linear program's upper bound for waiting trees is "

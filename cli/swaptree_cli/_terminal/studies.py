@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from swaptree._studies.answers import UNPROVED, Needs, Placement, unit_of, verdict
+from swaptree._studies.answers import UNPROVED, Needs, Placement, odds, unit_of, verdict
 from swaptree._studies.improvements import forms
+from swaptree._studies.key_words import predicted_streams
+from swaptree_cli._terminal.keys import show_baselines, show_kind_of_key
 from swaptree_cli._terminal.tables import fidelity, number, table
 
 if TYPE_CHECKING:
@@ -35,6 +37,21 @@ def show_budget(out: Console, budget: Budget) -> None:
         budget_table = table(headings, rows)
         budget_table.columns[-1].justify = "left"
         out.print(budget_table, "")
+        _show_spread(out, demand)
+    show_kind_of_key(out, budget.plan, predicted_streams(budget.plan))
+    show_baselines(out, budget.plan)
+
+
+def _show_spread(out: Console, demand: DemandBudget) -> None:
+    """Print the percentiles of what a demand gets, if some parameters are uncertain."""
+    if not demand.spread:
+        return
+    columns = [demand.spread[name] for name in ("rate_hz", "fidelity", "secret_key_rate_hz")]
+    percentiles = zip(("5th", "50th", "95th"), *columns, strict=True)
+    rows = [(name, *_cells(*values)) for name, *values in percentiles]
+    out.print(f"\n{demand.id}: the same trees over draws of the uncertain parameters")
+    out.print(table(("percentile", "pairs/s", "fidelity", "key bits/s"), rows))
+    out.print()
 
 
 def _cells(rate_hz: float, mean_fidelity: float | None, key_rate_hz: float) -> tuple[str, str, str]:
@@ -68,6 +85,8 @@ def show_needs(out: Console, needs: Needs) -> None:
                 "--out saves them all."
             )
     _show_confirmation(out, needs)
+    if needs.chance is not None:
+        out.print(odds(needs), soft_wrap=True)
 
 
 def _some_have_own_values(needs: Needs) -> bool:
@@ -96,4 +115,7 @@ def _show_confirmation(out: Console, answer: Needs | Placement) -> None:
         f"\n{UNPROVED} A fresh simulation, which the search did not see, gives:", soft_wrap=True
     )
     rows = [(d.id, *_cells(d.rate_hz, d.fidelity, d.secret_key_rate_hz)) for d in answer.confirmed]
-    out.print(table(("demand", "pairs/s", "fidelity", "key bits/s"), rows), "")
+    out.print(table(("demand", "pairs/s", "fidelity", "key bits/s"), rows))
+    show_kind_of_key(out, answer.plan, answer.confirmed)
+    show_baselines(out, answer.plan)
+    out.print()

@@ -32,7 +32,7 @@ from swaptree_proto._serving import Refused
 # The most unfinished demands. Every re-plan has to consider all of them.
 MAX_DEMANDS = 1000
 # The sections of a scenario that a client may apply.
-_SECTIONS = ("version", "nodes", "links", "hardware", "limits", "trees")
+_SECTIONS = ("version", "nodes", "links", "hardware", "limits", "qkd", "trees")
 # The fields of a demand that matter to the fixed trees that serve it.
 _OWNER_FIELDS = ("id", "source", "destination", "measure")
 

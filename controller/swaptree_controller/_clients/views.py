@@ -6,6 +6,7 @@ from dataclasses import asdict
 from swaptree._directing.messages import View
 from swaptree._directing.progress import Progress
 from swaptree._planning.plans import PlannedDemand
+from swaptree_proto import _wire
 from swaptree_proto.v1 import controller_pb2 as api
 
 # A sampled rate is shown beside the predicted one if they differ by more than this share.
@@ -21,8 +22,7 @@ def demand_view(progress: Progress, planned: PlannedDemand | None) -> api.Demand
     if progress.finished:
         fields["reason"] = progress.refusal
     elif planned:
-        fields |= asdict(planned)
-        fields.pop("direct_bits", None)
+        fields |= _wire.fields_for(api.Demand, planned)
     elif progress.undecided:
         fields["reason"] = "its deadline is decided once the agents are there: start them"
     else:

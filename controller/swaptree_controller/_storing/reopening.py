@@ -23,7 +23,7 @@ from swaptree_controller._storing.database import migrate
 
 Document = Mapping[str, Any]
 
-_NETWORK_KEYS = ("nodes", "links", "hardware", "limits", "trees")
+_NETWORK_KEYS = ("nodes", "links", "hardware", "limits", "qkd", "trees")
 _log = logging.getLogger("swaptree.controller")
 
 

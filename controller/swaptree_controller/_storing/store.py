@@ -7,6 +7,7 @@ and must stay readable.
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from sqlite3 import Connection
 from typing import Any
 
@@ -47,7 +48,8 @@ def read_stored(db: Connection, scenario: Scenario) -> Stored:
         "SELECT json, start_s FROM trees WHERE NOT removed ORDER BY rowid"
     ):
         # The way through a message gives each field its type, and fills in newer fields.
-        trees.append((_wire.tree_from(_wire.tree_message(json.loads(text))), start_s))
+        tree = _wire.tree_from(_wire.tree_message(json.loads(text)))
+        trees.append((replace(tree, _qkd=scenario.network.hardware.qkd), start_s))
     return Stored(
         scenario=scenario,
         state=_read_state(facts["state"]),

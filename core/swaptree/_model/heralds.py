@@ -49,15 +49,27 @@ class Optics(NamedTuple):
     measured_success: float | None
 
     @property
-    def reaches(self) -> Ends:
-        """For each end, the probability that its photon is emitted, arrives and is detected."""
+    def wanted_reaches(self) -> Ends:
+        """The reaches that the parameters ask for, which pass 1 if the station is too good."""
         # A linear-optics measurement succeeds with half the square of the detectors' efficiency.
         detector_efficiency = math.sqrt(2 * self.optical_bsm_success)
         a, b = (
-            min(emitted * math.exp(-loss) * detector_efficiency, 1)
+            emitted * math.exp(-loss) * detector_efficiency
             for emitted, loss in zip(self.emission_successes, self.losses, strict=True)
         )
         return a, b
+
+    @property
+    def reaches(self) -> Ends:
+        """For each end, the probability that its photon is emitted, arrives and is detected."""
+        a, b = self.wanted_reaches
+        return min(a, 1), min(b, 1)
+
+    @property
+    def is_clipped(self) -> bool:
+        """Whether the formulas use a lower reach than the parameters ask for."""
+        uses_reaches = self.link_type == "single-click" or self.dark_count > 0
+        return uses_reaches and max(self.wanted_reaches) > 1 + 1e-9
 
 
 class Herald(NamedTuple):

@@ -101,6 +101,12 @@ _TABLE = (
         "the shortest time that one attempt takes a node, on any of its links"),
     Parameter("emission_success", "node", "share", _SHARE, 0.33,
         "the chance that an attempt emits a photon into the fibre", _likelier),
+    Parameter("coupling_efficiency", "node", "share", _SHARE, 1.0,
+        "the share of emitted photons that is collected; it multiplies emission_success",
+        _likelier),
+    Parameter("conversion_efficiency", "node", "share", _SHARE, 1.0,
+        "the share of photons that frequency conversion keeps; it multiplies emission_success",
+        _likelier),
     Parameter("double_excitation", "node", "share", _SHARE, 0.0,
         "the chance of a second photon, which dephases the pair", _rarer),
     Parameter("preparation_s", "node", "amount", _AMOUNT, 0.0,
@@ -117,7 +123,9 @@ _TABLE = (
         "the coherence time T2; the rate is then 1/T2 - 1/(2 T1)", _longer,
         "dephasing_rate_hz"),
     Parameter("t1_s", "node", "amount", _LIFETIME, None,
-        "the time constant of amplitude damping; it needs a density-matrix back end", _longer),
+        "the time constant of amplitude damping", _longer),
+    Parameter("dephasing_exponent", "node", "amount", {"ge": 0.5, "le": 6}, 1.0,
+        "the n in exp(-(t/T2)^n), which is 1 for exponential dephasing and 2 for Gaussian"),
     Parameter("attempts_to_dephase", "node", "amount", {"ge": 1e-3, "le": 1e100}, None,
         "the attempts after which a qubit stored beside them keeps 1/e of its phase", _longer),
     Parameter("swap_depolarizing", "node", "share", _SHARE, 0.0,
@@ -125,6 +133,8 @@ _TABLE = (
     Parameter("swap_fidelity", "node", "share", _FIDELITY, None,
         "the fidelity after a whole swap of perfect pairs, with all its gates", _better_swap,
         "swap_depolarizing"),
+    Parameter("readout_error", "node", "share", {"ge": 0, "le": 0.5}, 0.0,
+        "the chance that the end of a demand misreads its qubit", _rarer),
     Parameter("splice_loss_db", "node", "amount", _AMOUNT, 0.0,
         "what light loses on its way through a passive node"),
     Parameter("link_type", "link", "link type", {}, "midpoint",
@@ -184,7 +194,7 @@ DEFAULTS: dict[str, Any] = {
 OTHER_FORM = {parameter.name: parameter.form_of for parameter in _TABLE if parameter.form_of}
 OTHER_FORM |= {first: second for second, first in OTHER_FORM.items()}
 
-# What both presets share.
+# What all presets share.
 _LABORATORY = {
     "light_speed_km_s": 200_000.0,
     "attenuation_db_per_km": 0.2,
@@ -227,3 +237,5 @@ PRESETS: dict[str, dict[str, Any]] = {
         "swap_time_s": 1.6e-3,
     },
 }
+# The 85 ms above is taken to be the tau of NetSquid's exp(-2 t^2 / tau^2), whose 1/e time is 60 ms.
+PRESETS["ion-2023-gaussian"] = PRESETS["ion-2023"] | {"t2_s": 0.060, "dephasing_exponent": 2.0}

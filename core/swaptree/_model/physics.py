@@ -7,11 +7,14 @@ rate (QBER) is (1 - ZZ) / 2 in the Z basis and (1 - XX) / 2 in the X basis.
 """
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from swaptree._model.records import Noise
 
 State = tuple[float, ...]
+
+# No coherence is left after this many T2, under any exponent. The limit keeps a power finite.
+MOST_LIFETIMES = 1e9
 
 
 class Physics(Protocol):
@@ -115,15 +118,15 @@ class DiagonalPhysics(Physics, Protocol):
         """
 
 
-def secret_fraction(bit_error: float, phase_error: float) -> float:
-    """Return the secret bits in a pair, 1 - h(bit_error) - h(phase_error).
+class Stretch(NamedTuple):
+    """Dephasing that is not exponential: a qubit of age t keeps exp(-(rate_hz * t)^exponent)."""
 
-    The arguments are the QBER in the Z and X bases, and h is the binary entropy. This is BB84 for
-    a long key with one basis favoured. The result is not clipped at 0, so that a search can tell
-    how far a tree is from giving any key.
-    """
-    chances = (bit_error, 1 - bit_error, phase_error, 1 - phase_error)
-    return 1 + sum(p * math.log2(p) for p in chances if p > 0)
+    rate_hz: float = 0.0
+    exponent: float = 1.0
+
+    def loss(self, age_s: float) -> float:
+        """Return minus the logarithm of the coherence that a qubit keeps at this age."""
+        return math.pow(min(self.rate_hz * max(age_s, 0.0), MOST_LIFETIMES), self.exponent)
 
 
 def decay_rates(noise: Noise) -> tuple[float, float]:

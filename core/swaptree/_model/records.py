@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from swaptree._model.heralds import Optics, herald
+from swaptree._model.qkd import Qkd
 
 ObjectiveName = Literal["total", "fair", "key", "fair-key"]
 
@@ -32,7 +33,8 @@ class Node:
         name: The node's name, which is unique in its network.
         attempt_time_s: The least of the node's time that one entanglement attempt takes, in
             seconds. Its inverse is the attempts a second that all the node's links share.
-        emission_success: The probability that an attempt emits a photon into the fibre.
+        emission_success: The probability that an attempt emits a photon into the fibre. It
+            includes the scenario's `coupling_efficiency` and `conversion_efficiency`.
         memories: The number of qubits that the node can hold.
         noise: How a stored qubit decays.
         swap_depolarizing: The probability that a swap here gives the maximally mixed state.
@@ -46,6 +48,9 @@ class Node:
         emitters: The number of attempts that can be under way at once, or None for no limit.
         attempts_to_dephase: The number of attempts after which a qubit that is stored beside them
             keeps 1/e of its coherence. It is infinite if attempts do no harm.
+        dephasing_exponent: The n in exp(-(t / T2)^n), which is the coherence that a qubit keeps
+            after the time t. 1 / T2 is the `dephasing_rate_hz` of its `noise`.
+        readout_error: The probability that it misreads a qubit as the end of a demand.
     """
 
     name: str
@@ -62,6 +67,8 @@ class Node:
     preparation_s: float = 0.0
     emitters: int | None = None
     attempts_to_dephase: float = math.inf
+    dephasing_exponent: float = 1.0
+    readout_error: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,12 +146,14 @@ class Hardware:
             propagation delay.
         light_speed_km_s: The speed of light in the fibre, in km/s. With None there is no
             propagation delay, as in the paper's model.
+        qkd: How the demands' pairs are turned into secret key.
     """
 
     swap_success: float
     swap_time_s: float
     classical_latency_s: float
     light_speed_km_s: float | None = None
+    qkd: Qkd = field(default_factory=Qkd)
 
     @property
     def delay_s(self) -> float:
@@ -183,7 +192,8 @@ class Hardware:
             link: The link.
 
         Returns:
-            The link's preparation time plus `trip_s`, in seconds.
+            The link's preparation time plus `trip_s`, in seconds. `Network.busy_on` also knows
+            when a link need not wait for its heralds.
         """
         return link.preparation_s + self.trip_s(link)
 

@@ -25,7 +25,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from swaptree._errors import InputError
-from swaptree._model.physics import secret_fraction
+from swaptree._model.qkd import Qkd
 from swaptree._model.records import Link
 
 PlannedProtocol = Literal["waiting", "pipelined", "asap", "sequential"]  # A user can ask for these.
@@ -70,9 +70,11 @@ class Tree:
         bright_states: For each single-click link, the population of the state that emits: one
             number, or one for each end in the order of the path. None keeps the link's own.
         measure: Whether the two ends measure their qubits at once, as its demand says.
-        bit_error: The predicted quantum bit error rate (QBER) in the Z basis.
+        bit_error: The predicted quantum bit error rate (QBER) in the Z basis, with the errors of
+            the two ends' readout.
         phase_error: The predicted QBER in the X basis.
-        secret_key_rate_hz: The predicted secret bits a second, by BB84 for a long key.
+        secret_key_rate_hz: The predicted secret bits a second that it would give alone, by the
+            scenario's `qkd`.
         sampled_rate_hz: The pairs a second in a short simulation, if that differs from `rate_hz`
             by more than 10%. Otherwise it is None.
     """
@@ -103,11 +105,21 @@ class Tree:
     sampled_rate_hz: float | None = None
     # The number of pairs in the sample that gave the predictions, or 0 if a formula gave them.
     _sampled_pairs: int = field(default=0, repr=False, compare=False)
+    # The settings under which its key was predicted.
+    _qkd: Qkd = field(default=Qkd(), repr=False, compare=False)
 
     @property
     def secret_fraction(self) -> float:
         """The predicted secret bits in a pair. A value below 0 says how far off any key is."""
-        return secret_fraction(self.bit_error, self.phase_error)
+        return self._qkd.secret_fraction(self.rate_hz, self.bit_error, self.phase_error)
+
+
+def waits_for_heralds(path: Sequence[str], measure: bool) -> bool:
+    """Return whether a tree's memories must hold their qubits until each attempt is answered.
+
+    A single link whose ends both measure stores nothing, so it can attempt again at once.
+    """
+    return len(path) > 2 or not measure
 
 
 class Vertex(NamedTuple):
@@ -177,15 +189,21 @@ def mean_fidelity(trees: Sequence[Tree]) -> float | None:
     return sum(tree.rate_hz * tree.fidelity for tree in trees) / rate_hz
 
 
+def mean_errors(trees: Sequence[Tree]) -> tuple[float, float]:
+    """Return the QBER in the Z and X bases of all these trees' pairs, which must give some."""
+    rate_hz = sum(tree.rate_hz for tree in trees)
+    bit_error = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
+    phase_error = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
+    return bit_error, phase_error
+
+
 def pooled_secret_fraction(trees: Sequence[Tree]) -> float:
     """Return the secret fraction if all these trees' pairs make one key, as a demand's do.
 
     It is not clipped at 0. The trees must give some pairs.
     """
     rate_hz = sum(tree.rate_hz for tree in trees)
-    bit_error = sum(tree.rate_hz * tree.bit_error for tree in trees) / rate_hz
-    phase_error = sum(tree.rate_hz * tree.phase_error for tree in trees) / rate_hz
-    return secret_fraction(bit_error, phase_error)
+    return trees[0]._qkd.secret_fraction(rate_hz, *mean_errors(trees))
 
 
 def key_rate_hz(trees: Sequence[Tree]) -> float:
@@ -193,13 +211,13 @@ def key_rate_hz(trees: Sequence[Tree]) -> float:
     rate_hz = sum(tree.rate_hz for tree in trees)
     if not rate_hz:
         return 0.0
-    return rate_hz * max(pooled_secret_fraction(trees), 0.0)
+    return trees[0]._qkd.key_rate_hz(rate_hz, *mean_errors(trees))
 
 
 def with_predictions(
-    tree: Tree, rate_hz: float, age_s: float, zz: float, xx: float, fidelity: float
+    tree: Tree, qkd: Qkd, rate_hz: float, age_s: float, zz: float, xx: float, fidelity: float
 ) -> Tree:
-    """Return the tree with these predictions. `zz` and `xx` are its pairs' mean correlations."""
+    """Return the tree with these predictions. `zz` and `xx` are the correlations as read out."""
     bit_error = (1 - zz) / 2
     phase_error = (1 - xx) / 2
     return replace(
@@ -209,16 +227,17 @@ def with_predictions(
         fidelity=fidelity,
         bit_error=bit_error,
         phase_error=phase_error,
-        secret_key_rate_hz=rate_hz * max(secret_fraction(bit_error, phase_error), 0.0),
+        secret_key_rate_hz=qkd.key_rate_hz(rate_hz, bit_error, phase_error),
         sampled_rate_hz=None,
+        _qkd=qkd,
     )
 
 
 def at_rate(tree: Tree, rate_hz: float) -> Tree:
     """Return the tree with another predicted rate, and with pairs of the same quality."""
-    key_hz = 0.0
-    if tree.rate_hz:
-        key_hz = tree.secret_key_rate_hz * rate_hz / tree.rate_hz
+    if rate_hz == tree.rate_hz:
+        return tree
+    key_hz = tree._qkd.key_rate_hz(rate_hz, tree.bit_error, tree.phase_error)
     return replace(tree, rate_hz=rate_hz, secret_key_rate_hz=key_hz)
 
 

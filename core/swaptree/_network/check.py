@@ -127,7 +127,7 @@ def shortages(network: ResidualNetwork, tree: Tree) -> dict[str, str]:
     """
     found: dict[str, str] = {}
     rules = rules_of(tree)
-    attempts = rules.attempts(tree, network.loads_on(tree.path))
+    attempts = rules.attempts(tree, network.loads_on(tree.path, tree.measure))
     memories = rules.memories(tree)
     for name, attempts_hz, count in zip(tree.path, attempts, memories, strict=True):
         rounding_hz = (SLACK - 1) / network.nodes[name].attempt_time_s
@@ -138,9 +138,11 @@ def shortages(network: ResidualNetwork, tree: Tree) -> dict[str, str]:
                 "memories",
                 f"it needs {count} memories at {name!r}, which has {network.memories(name)} left",
             )
-    links = zip(network.links_on(tree.path), tree.attempt_rates_hz, rules.lanes(tree), strict=True)
-    for link, attempts_hz, lanes in links:
-        busy_s = network.hardware.busy_s(link)
+    all_busy_s = network.busy_on(tree.path, tree.measure)
+    links = zip(network.links_on(tree.path), all_busy_s, strict=True)
+    for (link, busy_s), attempts_hz, lanes in zip(
+        links, tree.attempt_rates_hz, rules.lanes(tree), strict=True
+    ):
         if attempts_hz * busy_s > lanes * SLACK:
             cause = "preparation_s and light allow" if link.preparation_s else "light allows"
             found.setdefault(

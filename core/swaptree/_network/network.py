@@ -27,7 +27,7 @@ from swaptree._model.records import (
     ObjectiveName,
     attempt_load,
 )
-from swaptree._model.tree import Order, PlannedProtocol, Tree, outline
+from swaptree._model.tree import Order, PlannedProtocol, Tree, outline, waits_for_heralds
 from swaptree._network import check
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import PROTOCOLS, rules_of
@@ -274,7 +274,23 @@ class Network:
         )
         return np.maximum(loads, 1.0)
 
-    def loads_on(self, path: Sequence[str]) -> list[tuple[float, float]]:
+    def busy_on(self, path: Sequence[str], measure: bool = False) -> list[float]:
+        """Work out how long an attempt on each link of a path ties up a memory and an emitter.
+
+        Args:
+            path: The names of the nodes, in order.
+            measure: Whether the ends measure their qubits at once. A path of one link then stores
+                nothing, and does not wait for its heralds.
+
+        Returns:
+            For each link, the time in seconds.
+        """
+        links = self.links_on(path)
+        if waits_for_heralds(path, measure):
+            return list(map(self._hardware.busy_s, links))
+        return [link.preparation_s for link in links]
+
+    def loads_on(self, path: Sequence[str], measure: bool = False) -> list[tuple[float, float]]:
         """Work out how much of its two nodes' capacity an attempt on each link of a path takes.
 
         A node's capacity is counted in its shortest attempts. One attempt on a link takes one of
@@ -282,6 +298,7 @@ class Network:
 
         Args:
             path: The names of the nodes, in order.
+            measure: Whether the ends measure their qubits at once, as for `busy_on`.
 
         Returns:
             For each link, the load at its first node and at its last. Each is at least 1.
@@ -289,13 +306,15 @@ class Network:
         topology = self._topology
         if not topology.emitters:
             return [(1.0, 1.0)] * (len(path) - 1)
+        waits = waits_for_heralds(path, measure)
 
         def load(name: str, other: str) -> float:
             link = topology.neighbours[name].get(other)
             if link is None:  # It has failed since the path was chosen.
                 return 1.0
+            busy_s = self._hardware.busy_s(link) if waits else link.preparation_s
             whole_hz = float(self._whole_hz[topology.index[name]])
-            return attempt_load(whole_hz, self._hardware.busy_s(link), topology.emitters.get(name))
+            return attempt_load(whole_hz, busy_s, topology.emitters.get(name))
 
         return [(load(a, b), load(b, a)) for a, b in itertools.pairwise(path)]
 
@@ -309,7 +328,7 @@ class Network:
             The attempts a second and the number of memories, by node, in the order of the path.
         """
         rules = rules_of(tree)
-        attempts_hz = rules.attempts(tree, self.loads_on(tree.path))
+        attempts_hz = rules.attempts(tree, self.loads_on(tree.path, tree.measure))
         taken = zip(attempts_hz, rules.memories(tree), strict=True)
         return dict(zip(tree.path, taken, strict=True))
 
@@ -392,18 +411,22 @@ class Network:
             route = replace(route, measure=True)
         return building.waiting_tree(self, route, rate_hz, halves)
 
-    def waitless_tree(self, path: Sequence[str], sublinks: int, attempt_rate_hz: float) -> Tree:
+    def waitless_tree(
+        self, path: Sequence[str], sublinks: int, attempt_rate_hz: float, *, measure: bool = False
+    ) -> Tree:
         """Build a waitless tree, in which no pair is kept from one time slot to the next.
 
         Args:
             path: The names of the nodes, from the source to the destination.
             sublinks: The number of parallel channels on each link.
             attempt_rate_hz: Each link's attempts a second, over all its channels together.
+            measure: Whether the ends measure their qubits at once, as the demand says.
 
         Returns:
             The tree, with its predictions.
         """
-        return waitless_tree(self, outline(path, None), sublinks, attempt_rate_hz)
+        route = replace(outline(path, None), measure=measure)
+        return waitless_tree(self, route, sublinks, attempt_rate_hz)
 
     def design(
         self,

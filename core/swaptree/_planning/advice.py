@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from swaptree._model.objectives import Objective
-from swaptree._model.records import ObjectiveName
-from swaptree._model.tree import Tree, at_rate, key_rate_hz, rates_by_demand
+from swaptree._model.records import Demand, ObjectiveName
+from swaptree._model.tree import Tree, at_rate, key_rate_hz, rates_by_demand, waits_for_heralds
 from swaptree._network.network import Network
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
@@ -19,6 +19,10 @@ FIBRE_KM_S = 200_000  # The speed of light in glass.
 _SAMPLE_PAIRS = 4000
 _FAR_OFF = 0.10
 _MINOR = 0.1  # A tree with less than this share of its demand's rate is not worth a sample.
+
+# The Pauli average of amplitude damping misses terms in the square of age / T1. Past this ratio
+# they can change an error rate by more than half a percent.
+_DAMPED = 0.1
 
 _log = logging.getLogger("swaptree")
 
@@ -59,8 +63,28 @@ def warn(network: Network, trees: Sequence[Tree], objective: ObjectiveName) -> N
     """Log a warning for each way in which these trees' predictions may mislead."""
     _warn_of_light(network, trees)
     _warn_of_shared_dephasing(network, trees)
+    _warn_of_damping(network, trees)
     _warn_of_rates(network, trees)
     _warn_of_noise(trees, Objective(objective))
+
+
+def warn_of_short_demands(
+    network: Network, demands: Sequence[Demand], trees: Sequence[Tree]
+) -> None:
+    """Warn if a demand ends before it has filled the block that its key rate assumes."""
+    block_s = network.hardware.qkd.block_s or 0.0
+    rates_hz = rates_by_demand(trees)
+    for demand in demands:
+        if demand.pairs and demand.pairs < rates_hz[demand.id] * block_s:
+            _warn(
+                "demand %s asks for %d pairs, but its key rate assumes blocks of %.3g, and so is "
+                "too high; lower qkd.block_s to %.3g",
+                demand.id,
+                demand.pairs,
+                rates_hz[demand.id] * block_s,
+                demand.pairs / rates_hz[demand.id],
+            )
+            return
 
 
 def _warn_of_rates(network: Network, trees: Sequence[Tree]) -> None:
@@ -126,6 +150,20 @@ def _warn_of_shared_dephasing(network: Network, trees: Sequence[Tree]) -> None:
                 return
 
 
+def _warn_of_damping(network: Network, trees: Sequence[Tree]) -> None:
+    """Warn if qubits are stored so long that the Pauli average of their damping is far off."""
+    for tree in trees:
+        t1_s = min(noise.t1_s for noise in installation_of(network, tree).noises)
+        if tree.age_s > _DAMPED * t1_s:
+            _warn(
+                "tree %s stores qubits for %.2g of t1_s, so the predictions, which take damping as "
+                "its Pauli average, may be far off; check them with simulate --backend qutip",
+                tree.id,
+                tree.age_s / t1_s,
+            )
+            return
+
+
 def _warn_of_light(network: Network, trees: Sequence[Tree]) -> None:
     """Warn if a plan without propagation delay attempts faster than a real fibre would allow."""
     if network.hardware.light_speed_km_s is not None:
@@ -133,6 +171,8 @@ def _warn_of_light(network: Network, trees: Sequence[Tree]) -> None:
     real_fibre = replace(network.hardware, light_speed_km_s=FIBRE_KM_S)
     excesses = []
     for tree in trees:
+        if not waits_for_heralds(tree.path, tree.measure):
+            continue
         links = network.links_on(tree.path)
         lanes = rules_of(tree).lanes(tree)
         for link, rate_hz, count in zip(links, tree.attempt_rates_hz, lanes, strict=True):

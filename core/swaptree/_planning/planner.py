@@ -17,8 +17,8 @@ from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fideli
 from swaptree._network.network import Network
 from swaptree._notes import Note
 from swaptree._planning import advice, fixed_trees, iteration, reasons, verification
+from swaptree._planning.baselines import baselines_of
 from swaptree._planning.plans import Plan, PlannedDemand, Residual
-from swaptree._planning.repeaterless import direct_bits
 from swaptree._planning.targets import capped
 from swaptree._plugins.hooks import Algorithm, Solution
 from swaptree._plugins.options import checked_options
@@ -152,6 +152,7 @@ class Planner:
         if advised:
             trees = advice.with_samples(network, trees)
             advice.warn(network, trees, self.objective)
+            advice.warn_of_short_demands(network, scenario.demands, trees)
         outlook = self.outlook(network, scenario.demands, trees)
         return Plan(
             version=self._format_version(trees),
@@ -166,10 +167,7 @@ class Planner:
             bound_hz=solution.bound_hz,
             fair_bound_hz=solution.fair_bound_hz,
             ceiling_hz=solution.ceiling_hz,
-            demands=tuple(
-                replace(planned, direct_bits=direct_bits(network, demand))
-                for planned, demand in zip(outlook, scenario.demands, strict=True)
-            ),
+            demands=_with_baselines(scenario, outlook, trees),
             tried=tuple(solution.tried),
             trees=tuple(trees),
             residual=_residuals(network.after(trees), solution),
@@ -261,7 +259,7 @@ class Planner:
         trees = PROTOCOLS[self.protocol].adopted(network, demands, trees, objective)
         if not self.throttled:
             trees = _unthrottled(network, demands, trees)
-        return replace(solution, trees=trees)
+        return _without_false_bounds(network, demands, replace(solution, trees=trees))
 
     def find(self, network: Network, demand: Demand) -> Tree | None:
         """Call the algorithm's `find`, and check the tree that it returns."""
@@ -319,6 +317,40 @@ class Planner:
             options["effort"] = max(options["effort"] * _EFFORT_TO_EXPLAIN / unserved, LEAST_EFFORT)
         brief = replace(self, options=options, objective="key" if for_key else "total")
         return next(iter(brief.solve(network, [demand]).trees), None)
+
+
+def _with_baselines(
+    scenario: Scenario, outlook: Sequence[PlannedDemand], trees: Sequence[Tree]
+) -> tuple[PlannedDemand, ...]:
+    """Add to each demand what it would get with no quantum repeater."""
+    layout = scenario._layout.spliced()
+    trees_of: dict[str, list[Tree]] = {demand.id: [] for demand in scenario.demands}
+    for tree in trees:
+        trees_of[tree.demand].append(tree)
+    completed = []
+    for planned, demand in zip(outlook, scenario.demands, strict=True):
+        baselines = baselines_of(scenario.network, layout, demand, trees_of[demand.id])
+        completed.append(replace(planned, **baselines._asdict()))
+    return tuple(completed)
+
+
+def _without_false_bounds(
+    network: Network, demands: Sequence[Demand], solution: Solution
+) -> Solution:
+    """Drop the upper bounds that a link which does not wait for its heralds could beat.
+
+    The LPs behind them charge every attempt for that wait: `ceiling_hz` in memories, and the
+    others where emitters are short.
+    """
+    for demand in demands:
+        ends = (demand.source, demand.destination)
+        if demand.destination not in network.neighbours(demand.source):
+            continue
+        if network.busy_on(ends, demand.measure) != network.busy_on(ends):
+            solution = replace(solution, ceiling_hz=None, memory_prices=None)
+        if network.loads_on(ends, demand.measure) != network.loads_on(ends):
+            solution = replace(solution, bound_hz=None, fair_bound_hz=None, prices=None)
+    return solution
 
 
 def _nearest_objective(algorithm: Algorithm, objective: ObjectiveName) -> ObjectiveName:

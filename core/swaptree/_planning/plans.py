@@ -20,7 +20,7 @@ VERSION = 3  # A plan is written as the first version that holds all of it.
 _LEFT_OUT_IF_NONE = frozenset(
     (
         *("buffers", "sublinks", "lanes", "order", "cutoffs_s", "rounds", "bright_states"),
-        *("max_rate_hz", "min_fidelity", "sampled_rate_hz", "processes"),
+        *("max_rate_hz", "min_fidelity", "sampled_rate_hz", "processes", "spread", "chance"),
         *("bound_hz", "fair_bound_hz", "ceiling_hz", "price", "memory_price"),
     )
 )
@@ -60,12 +60,18 @@ class PlannedDemand:
         weight: Its share under a fair objective, as it asked.
         min_fidelity: The mean fidelity that it asked for, or None.
         max_rate_hz: The most pairs a second that it asked for, or None.
-        secret_key_rate_hz: The secret bits a second, by BB84 for a long key.
+        secret_key_rate_hz: The secret bits a second, by the scenario's `qkd`. All its trees' pairs
+            make one key.
         sampled_rate_hz: The pairs a second by short simulations, if the formula for one of its
             trees is off by more than 10%. Otherwise it is None.
         measure: Whether its ends measure their qubits at once.
         direct_bits: The repeaterless (PLOB) bound on its route of least loss, in secret bits for
             each pulse. It is None if the loss is not known.
+        direct_key_rate_hz: The secret bits a second of one link along that route, with the same
+            hardware at its ends and no repeater. It is None if the loss is not known.
+        trusted_key_rate_hz: The secret bits a second if the repeaters of its fastest tree were
+            trusted nodes. It is None if it has no tree.
+        plob_key_rate_hz: `direct_bits` times the pulses a second of the direct link, or None.
     """
 
     id: str
@@ -81,6 +87,9 @@ class PlannedDemand:
     sampled_rate_hz: float | None = None
     measure: bool = False
     direct_bits: float | None = None
+    direct_key_rate_hz: float | None = None
+    trusted_key_rate_hz: float | None = None
+    plob_key_rate_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -152,9 +152,10 @@ def _name_obstacles(
     causes = []
     for obstacle in obstacles:
         if obstacle == "key":
-            causes.append(
-                "too noisy: no design gives it a secret key; improve the links or memories"
-            )
+            cause = "too noisy: no design gives it a secret key; improve the links or memories"
+            if network.hardware.qkd.block_s:
+                cause += ", or raise qkd.block_s, since a block may hold too few pairs"
+            causes.append(cause)
         elif obstacle == "min_fidelity":
             others = set(obstacles) - {obstacle}
             causes.append(_word_fidelity(*_lifted(network, demand, others), probe, tree))

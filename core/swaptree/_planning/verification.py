@@ -1,7 +1,9 @@
 """Checks what an algorithm returns, and names its plugin in the error if that is wrong.
 
 An algorithm need know nothing of propagation delay or of emitters. A tree that is too fast only for
-those is slowed to fit. Any other tree that does not fit is the algorithm's fault.
+those is slowed to fit. Nor need `find` know that a single link whose ends measure does not wait for
+its heralds, if it offers that link as a waiting tree at full speed. Any other tree that does not
+fit is the algorithm's fault.
 """
 
 from collections import defaultdict
@@ -10,7 +12,7 @@ from dataclasses import replace
 
 from swaptree._errors import PluginError
 from swaptree._model.records import Demand
-from swaptree._model.tree import Tree
+from swaptree._model.tree import Tree, waits_for_heralds
 from swaptree._network import check
 from swaptree._network.network import Network
 from swaptree._plugins.hooks import Solution
@@ -23,7 +25,7 @@ _FIDELITY_TOLERANCE = 1e-6  # An algorithm that aims exactly at `min_fidelity` m
 
 def checked_tree(entry: Entry, network: Network, demand: Demand, tree: object) -> Tree | None:
     """Check what `find` returned. Return it with its demand and with fresh predictions."""
-    offered = _with_demand(entry, [demand], tree)
+    offered = _without_waiting(network, _with_demand(entry, [demand], tree))
     (slowed,) = _slowed(network, [offered])
     return _checked(entry, network, offered, slowed)
 
@@ -63,6 +65,15 @@ def _with_demand(entry: Entry, demands: Sequence[Demand], tree: object) -> Tree:
     return check.frozen(replace(tree, demand=owner.id, measure=owner.measure))
 
 
+def _without_waiting(network: Network, tree: Tree) -> Tree:
+    """Return a link at its true full speed, if it is as fast as a link that waits for heralds."""
+    if waits_for_heralds(tree.path, tree.measure) or check.malformed(network, tree):
+        return tree
+    if tree.attempt_rates_hz != network.tree(tree.path).attempt_rates_hz:
+        return tree
+    return rules_of(tree).fastest(network, tree, None) or tree
+
+
 def _slowed(network: Network, trees: Sequence[Tree]) -> list[Tree]:
     """Return the trees, slowed to what propagation delay and the nodes' emitters allow."""
     if any(check.malformed(network, tree) for tree in trees):
@@ -70,7 +81,7 @@ def _slowed(network: Network, trees: Sequence[Tree]) -> list[Tree]:
     within_light = []
     for tree in trees:
         lanes = rules_of(tree).lanes(tree)
-        rates_hz = within_lanes(network, tree.path, tree.attempt_rates_hz, lanes)
+        rates_hz = within_lanes(network, tree, tree.attempt_rates_hz, lanes)
         within_light.append(replace(tree, attempt_rates_hz=rates_hz))
     shares = _shares_that_emitters_allow(network, within_light)
     if not shares:
@@ -88,7 +99,7 @@ def _shares_that_emitters_allow(network: Network, trees: Sequence[Tree]) -> dict
     made_hz: dict[str, float] = defaultdict(float)
     taken_hz: dict[str, float] = defaultdict(float)  # This counts the wait for an emitter too.
     for tree in trees:
-        taken = rules_of(tree).attempts(tree, network.loads_on(tree.path))
+        taken = rules_of(tree).attempts(tree, network.loads_on(tree.path, tree.measure))
         for name, made, took in zip(tree.path, check.attempts_made(tree), taken, strict=True):
             made_hz[name] += made
             taken_hz[name] += took

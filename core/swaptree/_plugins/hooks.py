@@ -127,6 +127,8 @@ class Backend:
         damping: Whether it models amplitude damping, which `t1_s` asks for.
         requires: The modules without which it is unavailable.
         how_to_get: What the user should do if one of those is missing.
+        averages_damping: Whether it takes `t1_s` as its average over Pauli errors, in place of
+            modelling it.
     """
 
     name: str
@@ -135,6 +137,7 @@ class Backend:
     damping: bool = False
     requires: tuple[str, ...] = ()
     how_to_get: str = ""
+    averages_damping: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -59,8 +59,9 @@ def exponent(correlation: float) -> float:
 class Compiled(abc.ABC):
     """One tree with Bell-diagonal noise, which runs in a kernel from the model time `start_s`."""
 
-    @abc.abstractmethod
-    def __init__(self, installation: Installation, start_s: float) -> None: ...
+    def __init__(self, installation: Installation, start_s: float) -> None:
+        self.installation = installation
+        self.start_s = start_s + installation.lead_s  # The time of its first free slot.
 
     def set_links(
         self, installation: Installation, links: Sequence[np.void], lanes: Sequence[int]
@@ -105,7 +106,12 @@ class Compiled(abc.ABC):
             filled = self.fill(horizon_s, rows)
             chunks.append(rows[:filled])
             if filled < _CHUNK:
-                return np.concatenate(chunks)
+                break
+        rows = np.concatenate(chunks)
+        contrast = self.installation.readout_contrast
+        if contrast < 1:  # This is `Installation.as_read`, for all rows at once.
+            rows[:, 2:] = rows[:, 2:] * contrast + (1 - contrast) / 2
+        return rows
 
     def _busy_lanes(self, link: np.void) -> list[np.void]:
         own = self.lanes[link["lane"] : link["lane"] + link["lanes"]]

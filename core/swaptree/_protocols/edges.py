@@ -275,17 +275,18 @@ class Edge:
         It decays until its swap's two bits arrive, is corrected at `held_end`, which is the qubit
         at this node, and decays further while it waits.
         """
-        physics = self._owner.physics
-        first = self._installation.noises[self.first]
-        last = self._installation.noises[self.last]
-        state = pair.state
-        if pair.time_s > pair.made_s:
-            state = physics.decay(state, first, last, pair.time_s - pair.made_s)
+        state = self._decayed(pair, pair.state, pair.made_s, pair.time_s)
         if pair.bits:
-            state = physics.correct(state, pair.bits, held_end)
-        if time_s > pair.time_s:
-            state = physics.decay(state, first, last, time_s - pair.time_s)
-        return state
+            state = self._owner.physics.correct(state, pair.bits, held_end)
+        return self._decayed(pair, state, pair.time_s, time_s)
+
+    def _decayed(self, pair: Pair, state: State, from_s: float, until_s: float) -> State:
+        """Return the state of a pair after it has waited between two times."""
+        if until_s <= from_s:
+            return state
+        first = (self.first, from_s - pair.first_born_s)
+        last = (self.last, from_s - pair.last_born_s)
+        return self._installation.decayed(self._owner.physics, state, first, last, until_s - from_s)
 
 
 class Consumer(Machine):

@@ -6,10 +6,15 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from swaptree._model import heralds
-from swaptree._model.physics import DiagonalPhysics, Physics, State
+from swaptree._model.physics import DiagonalPhysics, Physics, State, Stretch
 from swaptree._model.records import Hardware, Node, Noise, link_key
-from swaptree._model.tree import Tree, Vertex, as_run, with_predictions
+from swaptree._model.tree import Tree, Vertex, as_run, waits_for_heralds, with_predictions
 from swaptree._protocols.residual import ResidualNetwork
+
+# A qubit in memory: its place in the path, and its age in seconds.
+Qubit = tuple[int, float]
+
+_NO_NOISE = Noise()
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +32,8 @@ class Installation:
         successes: By link, the true probability that an attempt heralds a pair.
         link_fidelities: By link, the fidelity of that pair.
         noises: By node, how this tree's qubits decay there. That includes the dephasing that its
-            attempts cause, and is nothing at an end that measures at once.
+            attempts cause, and is nothing at an end that measures at once. It leaves out
+            `stretches`.
         swap_depolarizing: By node, the error of a swap.
         flights_s: By link, the time that light takes to cross it.
         trips_s: By link, the time from an emission to its herald.
@@ -35,6 +41,8 @@ class Installation:
         phase_biases: By link, its pair's probability of a Z error less that of an X error.
         busy_s: By link, the time for which an attempt ties up a memory.
         emitters: By node, its number of emitters, or 0 for no limit.
+        stretches: By node, the dephasing that is not exponential. It is empty if no node has any.
+        readout_contrast: The factor by which the two ends' readout errors shrink a correlation.
     """
 
     tree: Tree
@@ -51,6 +59,19 @@ class Installation:
     phase_biases: tuple[float, ...]
     busy_s: tuple[float, ...]
     emitters: tuple[int, ...]
+    stretches: tuple[Stretch, ...] = ()
+    readout_contrast: float = 1.0
+
+    @property
+    def lead_s(self) -> float:
+        """The time by which the tree's start is put off.
+
+        A link that does not wait for its heralds delivers each pair one trip after its emission.
+        That is the same as a link with no trip that starts one trip later.
+        """
+        if waits_for_heralds(self.tree.path, self.tree.measure):
+            return 0.0
+        return self.trips_s[0]
 
     @property
     def link_rates_hz(self) -> list[float]:
@@ -81,6 +102,35 @@ class Installation:
             return cast(DiagonalPhysics, physics).create_diagonal(heralds.weights(fidelity, bias))
         return physics.create(fidelity)
 
+    def stretch_at(self, place: int) -> Stretch:
+        """Return the dephasing that is not exponential, at one place of the path."""
+        if not self.stretches:
+            return Stretch()
+        return self.stretches[place]
+
+    def decayed(
+        self, physics: Physics, state: State, first: Qubit | None, last: Qubit | None, wait_s: float
+    ) -> State:
+        """Return a pair's state after its qubits have waited. One that is None does not decay."""
+        return physics.decay(state, self._noise(first, wait_s), self._noise(last, wait_s), wait_s)
+
+    def _noise(self, qubit: Qubit | None, wait_s: float) -> Noise:
+        """Return the constant rates that cost a qubit as much as this wait does at its age."""
+        if qubit is None:
+            return _NO_NOISE
+        place, age_s = qubit
+        noise = self.noises[place]
+        if not self.stretches or wait_s <= 0:
+            return noise
+        stretch = self.stretches[place]
+        lost = stretch.loss(age_s + wait_s) - stretch.loss(age_s)
+        dephasing_hz = noise.dephasing_rate_hz + lost / wait_s
+        return Noise(noise.depolarizing_rate_hz, dephasing_hz, noise.t1_s)
+
+    def as_read(self, qber: float) -> float:
+        """Return the error rate that the two ends see, when they measure pairs of this QBER."""
+        return qber * self.readout_contrast + (1 - self.readout_contrast) / 2
+
     def fresh(self) -> tuple[float, float]:
         """Return the ZZ and XX that its links and swaps would leave if no qubit ever decayed."""
         swaps = math.prod(1 - chance for chance in self.swap_depolarizing[1:-1])
@@ -96,7 +146,10 @@ class Installation:
             zz, xx = self.fresh()
         zz *= kept[0]
         xx *= kept[1]
-        return with_predictions(self.tree, rate_hz, age_s, zz, xx, (1 + zz + 2 * xx) / 4)
+        fidelity = (1 + zz + 2 * xx) / 4
+        zz *= self.readout_contrast
+        xx *= self.readout_contrast
+        return with_predictions(self.tree, self.hardware.qkd, rate_hz, age_s, zz, xx, fidelity)
 
     def barren(self) -> Tree:
         """Return the tree with the prediction that it delivers nothing."""
@@ -114,8 +167,11 @@ def _places_dephased_by_attempts(tree: Tree) -> range:
 
 
 def _noises(tree: Tree, nodes: Sequence[Node]) -> tuple[Noise, ...]:
-    """Return how the tree's qubits decay at each node."""
+    """Return how the tree's qubits decay at each node, as far as that is exponential."""
     noises = [node.noise for node in nodes]
+    for place, node in enumerate(nodes):
+        if node.dephasing_exponent != 1:
+            noises[place] = replace(node.noise, dephasing_rate_hz=0.0)
     for place in _places_dephased_by_attempts(tree):
         attempts_to_dephase = nodes[place].attempts_to_dephase
         if attempts_to_dephase < math.inf and tree.attempt_rates_hz:
@@ -127,6 +183,21 @@ def _noises(tree: Tree, nodes: Sequence[Node]) -> tuple[Noise, ...]:
         noises[0] = Noise()
         noises[-1] = Noise()
     return tuple(noises)
+
+
+def _stretches(tree: Tree, nodes: Sequence[Node]) -> tuple[Stretch, ...]:
+    """Return the dephasing that `_noises` leaves out, or nothing if there is none."""
+    storing = range(len(nodes))
+    if tree.measure:
+        storing = storing[1:-1]
+    places = [place for place in storing if nodes[place].dephasing_exponent != 1]
+    if not places:
+        return ()
+    stretches = [Stretch()] * len(nodes)
+    for place in places:
+        node = nodes[place]
+        stretches[place] = Stretch(node.noise.dephasing_rate_hz, node.dephasing_exponent)
+    return tuple(stretches)
 
 
 def installation_of(
@@ -155,11 +226,16 @@ def installation_of(
     trips_s = tuple(map(hardware.trip_s, links))
     handshakes_s = [link.handshake_trips * s for link, s in zip(links, flights_s, strict=True)]
     busy_s = [link.preparation_s + s for link, s in zip(links, trips_s, strict=True)]
+    max_age_s = network.limits.max_age_s
+    if not waits_for_heralds(tree.path, tree.measure):
+        max_age_s = math.inf  # It stores nothing that could grow too old.
+        handshakes_s = [0.0]
+        busy_s = network.busy_on(tree.path, tree.measure)
     return Installation(
         tree=tree,
         seed=seed,
         hardware=hardware,
-        max_age_s=network.limits.max_age_s,
+        max_age_s=max_age_s,
         successes=tuple([link.success for link in links]),
         link_fidelities=tuple([link.link_fidelity for link in links]),
         noises=_noises(tree, nodes),
@@ -170,4 +246,6 @@ def installation_of(
         phase_biases=tuple([link.phase_bias for link in links]),
         busy_s=tuple(busy_s),
         emitters=tuple([node.emitters or 0 for node in nodes]),
+        stretches=_stretches(tree, nodes),
+        readout_contrast=(1 - 2 * nodes[0].readout_error) * (1 - 2 * nodes[-1].readout_error),
     )

@@ -162,7 +162,7 @@ class Rules(abc.ABC):
         """Return a user's design with defaults for whatever it leaves open."""
         if tree.attempt_rates_hz:
             return tree
-        rates_hz = within_lanes(network, tree.path, halves_hz(network, tree.path))
+        rates_hz = within_lanes(network, tree, halves_hz(network, tree))
         return replace(tree, attempt_rates_hz=rates_hz)
 
     def link_rate_hz(self, installation: Installation) -> float:

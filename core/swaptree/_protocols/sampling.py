@@ -36,7 +36,8 @@ def unnamed(installation: Installation, seed: int) -> Installation:
 
 def remembered(assess: Callable[[Installation], Tree], installation: Installation) -> Tree:
     """Return `assess(installation)`, from a cache that ignores ids and earlier predictions."""
-    blank = with_predictions(replace(installation.tree, id="", demand=""), 0.0, 0.0, 0.0, 0.0, 0.0)
+    nameless = replace(installation.tree, id="", demand="")
+    blank = with_predictions(nameless, installation.hardware.qkd, 0.0, 0.0, 0.0, 0.0, 0.0)
     found = _remembered(assess, replace(installation, tree=blank))
     return replace(found, id=installation.tree.id, demand=installation.tree.demand)
 
@@ -46,23 +47,28 @@ def _remembered(assess: Callable[[Installation], Tree], installation: Installati
     return assess(installation)
 
 
-def with_rows(tree: Tree, rows: Rows, rate_hz: float, age_s: float) -> Tree:
+def with_rows(installation: Installation, rows: Rows, rate_hz: float, age_s: float) -> Tree:
     """Return the tree with this rate and age, and with the mean quality of these sampled pairs."""
     means = [0.25, 0.5, 0.5]  # With no pairs, the prediction is the maximally mixed state.
     if len(rows):
         means = rows[:, 1:].mean(axis=0).tolist()
     fidelity, bit_error, phase_error = means
-    tree = with_predictions(tree, rate_hz, age_s, 1 - 2 * bit_error, 1 - 2 * phase_error, fidelity)
+    zz = 1 - 2 * bit_error
+    xx = 1 - 2 * phase_error
+    qkd = installation.hardware.qkd
+    tree = with_predictions(installation.tree, qkd, rate_hz, age_s, zz, xx, fidelity)
     tree = replace(tree, _sampled_pairs=len(rows))
     return at_rate(tree, min(rate_hz, tree.max_rate_hz or math.inf))
 
 
-def sampled(tree: Tree, running: Compiled, most_hz: float, pairs: int, share: float = 1.0) -> Tree:
+def sampled(
+    installation: Installation, running: Compiled, most_hz: float, pairs: int, share: float = 1.0
+) -> Tree:
     """Return the tree with the results of about `pairs` pairs, or of fewer if they cost too much.
 
     Args:
-        tree: The tree to predict.
-        running: Its kernel, at the model time 0.
+        installation: The tree to predict, with its hardware.
+        running: Its kernel, which starts at the model time 0.
         most_hz: About the most rows a second that the kernel can give.
         pairs: The number of rows to aim for.
         share: The share of the rows that count towards the rate.
@@ -75,7 +81,7 @@ def sampled(tree: Tree, running: Compiled, most_hz: float, pairs: int, share: fl
     growth = 1.0
     for _ in range(_MOST_STEPS):
         horizon_s *= growth
-        chunks.append(running.advance(horizon_s))
+        chunks.append(running.advance(installation.lead_s + horizon_s))
         count += len(chunks[-1])
         for_pairs = pairs / (count or 1)
         for_work = _MOST_LINK_PAIRS_EACH * pairs / (running.link_pairs or 1)
@@ -88,6 +94,6 @@ def sampled(tree: Tree, running: Compiled, most_hz: float, pairs: int, share: fl
     skipped = int(_WARM_UP * count)
     start_s = 0.0
     if skipped:
-        start_s = float(rows[skipped - 1, 0])
+        start_s = float(rows[skipped - 1, 0]) - installation.lead_s
     rate_hz = share * (count - skipped) / (horizon_s - start_s)
-    return with_rows(tree, rows[skipped:], rate_hz, running.aged_s / (count or 1))
+    return with_rows(installation, rows[skipped:], rate_hz, running.aged_s / (count or 1))

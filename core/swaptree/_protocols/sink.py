@@ -70,7 +70,7 @@ class Outlet(Consumer):
         self.slots.extend([0.0] * credit)
         self._not_before_s = message.time_s
         if not self._slots_given:
-            self._start_s = message.time_s
+            self._start_s = message.time_s + self.installation.lead_s
             for _ in range(self._root.slots):
                 self._give_slot(0.0)
 
@@ -85,7 +85,8 @@ class Outlet(Consumer):
         pair = self._root.take(fire_s, newest=False)
         fidelity, x, y, z = self.physics.weights(self._root.state_at(pair, fire_s, held_end=0))
         # X and Y errors flip the bit, and Y and Z errors flip the phase.
-        self._unsent.append((fire_s, (fidelity, x + y, y + z)))
+        as_read = self.installation.as_read
+        self._unsent.append((fire_s, (fidelity, as_read(x + y), as_read(y + z))))
         self._give_slot(fire_s if self._held else 0.0)
 
     def rest(self, until_s: float) -> None:

@@ -1,6 +1,7 @@
 """The compiled steps that all kernels share.
 
-They repeat `streams.Stream` and `attempts.Lanes`, and the tests hold the two forms equal.
+They repeat `streams.Stream`, `attempts.Lanes` and `physics.Stretch`, and the tests hold the two
+forms equal.
 """
 
 import math
@@ -8,6 +9,7 @@ import math
 import numpy as np
 
 from swaptree._jit import step
+from swaptree._model.physics import MOST_LIFETIMES
 from swaptree._protocols.compiled import IDLE, Rows
 
 
@@ -46,6 +48,17 @@ def herald(link: np.void, lane: np.void, horizon_s: float) -> bool:
     lane["start_s"] = herald_s
     lane["draw"] = IDLE
     return True
+
+
+@step
+def stretched(rate_hz: float, exponent: float, age_s: float) -> float:
+    """Return what dephasing that is not exponential has added to the exponent of XX at an age."""
+    if rate_hz == 0:
+        return 0.0
+    lifetimes = min(rate_hz * max(age_s, 0.0), MOST_LIFETIMES)
+    if exponent == 2:  # This is the usual case, and far quicker than a power.
+        return lifetimes * lifetimes
+    return math.pow(lifetimes, exponent)
 
 
 @step

@@ -1,8 +1,9 @@
 """Makes links from the sites and routes of a map, for every format that has geometry.
 
-A route that names its two ends is one link as it stands. Its geometry gives it a length, and gives
-a position to an end that has none. Routes that do not name their ends are joined by `pieces`, which
-also defines the words route, line and tip.
+A route that names its two ends is one link. Routes that name the same ends and continue each other
+are merged first. The geometry gives the link a length, and gives a position to an end that has
+none. Routes that do not name their ends are joined by `pieces`, which also defines the words route,
+line and tip.
 """
 
 import itertools
@@ -197,7 +198,8 @@ def _merged(sections: Sequence[Route]) -> Route:
             link.pop(name, None)
             continue
         amounts = [section.link[name] for section in sections]
-        # The same value on every section is that of the whole span, unless it is a drawn length.
+        # Equal values are taken to be the whole span's, repeated on each section. If they equal
+        # the drawn length of the first line, they are each section's own after all.
         if len(set(amounts)) > 1 or math.isclose(amounts[0], first_line_km):
             link[name] = sum(amounts)
     return Route(link, [line for section in sections for line in section.lines])

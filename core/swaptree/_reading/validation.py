@@ -25,6 +25,7 @@ from typing_extensions import is_typeddict
 from swaptree._errors import InputError
 from swaptree._reading.size_limits import MAX_NAME
 from swaptree._reading.spelling import unknown_key
+from swaptree._reading.uncertainty import has_uncertainty
 from swaptree._reading.units import narrow, parse_quantity
 
 
@@ -38,6 +39,11 @@ def _number(value: Any) -> float:
         else:
             if math.isfinite(number):
                 return number
+    if has_uncertainty(value):
+        raise ValueError(
+            "must be a plain number: only the shared values under a scenario's own hardware can "
+            "have an uncertainty"
+        )
     raise ValueError("must be a finite number")
 
 

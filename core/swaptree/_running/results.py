@@ -46,11 +46,16 @@ class DemandResult:
         waiting_time_s: The time between two of its pairs, in seconds: the "mean", and the
             quantiles "p05", "p25", "p50", "p75", "p95" and "p99". It is None if it got no pair.
         expired: The number of pairs inside its trees that a cutoff or the age limit discarded.
-        secret_key_rate_hz: Its secret bits a second, by BB84 for a long key.
+        secret_key_rate_hz: Its secret bits a second, by the scenario's `qkd`, at its mean rate and
+            error rates over the whole run.
         reason: Why it had no tree at the end or its deadline was refused, or None.
         state: At the end of the run, "running", "waiting" for a tree, "done", or "missed" if its
             deadline was refused or passed.
         done_s: The model time at which it had all the pairs that it asked for, or None.
+        bit_error: The mean QBER of its pairs in the Z basis, with the errors of the readout. It is
+            None if it got no pair.
+        phase_error: The same in the X basis.
+        secret_key_rate_interval_hz: The 95% confidence interval of its secret key rate.
     """
 
     id: str
@@ -69,6 +74,9 @@ class DemandResult:
     reason: str | None
     state: str = "running"
     done_s: float | None = None
+    bit_error: float | None = None
+    phase_error: float | None = None
+    secret_key_rate_interval_hz: Interval = (0.0, 0.0)
     _series: Series = field(repr=False)
 
 

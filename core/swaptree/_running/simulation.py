@@ -144,9 +144,17 @@ class Settings:
 
 
 def check_backend(network: Network, backend: str) -> None:
-    """Refuse a back end that cannot model the memories, and warn if it cannot model the links."""
+    """Refuse a back end that cannot model the memories, and warn of what it approximates."""
     damped = next((n for n in network.nodes.values() if n.noise.t1_s < math.inf), None)
-    if not backend_entry(backend).item.damping and damped:
+    chosen = backend_entry(backend).item
+    if damped and chosen.averages_damping:
+        logging.getLogger("swaptree").warning(
+            "the back end %r takes t1_s as its Pauli average, which may be far off if qubits are "
+            "stored for more than a tenth of t1_s; --backend qutip is exact",
+            backend,
+            extra={"once": True},
+        )
+    elif damped and not chosen.damping:
         able = [name for name, entry in registry().entries["backend"].items() if entry.item.damping]
         raise InputError(
             f"t1_s: node {damped.name!r} has amplitude damping, which the back end {backend!r} "

@@ -9,8 +9,9 @@ import math
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
-from swaptree._model.physics import secret_fraction
+from swaptree._model.qkd import Qkd
 from swaptree._protocols.compiled import Rows
 from swaptree._running.results import Interval, Series
 
@@ -64,9 +65,12 @@ class Sample:
 
     def add(self, rows: Rows) -> None:
         """Count these pairs."""
-        bins = np.minimum((rows[:, 0] / self._bin_s).astype(np.int64), _TIME_BINS - 1)
+        bins = self._time_bins(rows)
         self.counts += np.bincount(bins, minlength=_TIME_BINS)
         self.fidelity_sums += np.bincount(bins, rows[:, 1], minlength=_TIME_BINS)
+
+    def _time_bins(self, rows: Rows) -> NDArray[np.int64]:
+        return np.minimum((rows[:, 0] / self._bin_s).astype(np.int64), _TIME_BINS - 1)
 
     def merge(self, other: "Sample") -> None:
         """Count the pairs of another sample of the same run."""
@@ -133,9 +137,9 @@ class DemandSample(Sample):
         # Histograms of the times between pairs, and of the pairs' fidelities.
         self._gaps = np.zeros(_GAP_BINS, dtype=np.int64)
         self._fidelities = np.zeros(_FIDELITY_BINS, dtype=np.int64)
-        # The sums of the pairs' QBER in the Z basis and in the X basis.
-        self._bit_errors = 0.0
-        self._phase_errors = 0.0
+        # For each bin of time, the sums of the pairs' QBER in the Z basis and in the X basis.
+        self._bit_errors = np.zeros(_TIME_BINS)
+        self._phase_errors = np.zeros(_TIME_BINS)
 
     def add(self, rows: Rows) -> None:
         """Count these pairs, which must be in order of time and after all earlier ones."""
@@ -146,8 +150,9 @@ class DemandSample(Sample):
         self._gaps += np.bincount(np.minimum(bins, _GAP_BINS - 1), minlength=_GAP_BINS)
         bins = np.clip((fidelities * _FIDELITY_BINS).astype(np.int64), 0, _FIDELITY_BINS - 1)
         self._fidelities += np.bincount(bins, minlength=_FIDELITY_BINS)
-        self._bit_errors += float(bit_errors.sum())
-        self._phase_errors += float(phase_errors.sum())
+        bins = self._time_bins(rows)
+        self._bit_errors += np.bincount(bins, bit_errors, minlength=_TIME_BINS)
+        self._phase_errors += np.bincount(bins, phase_errors, minlength=_TIME_BINS)
         self._last_s = float(times_s[-1])
 
     def waiting_time_s(self) -> dict[str, float] | None:
@@ -162,12 +167,43 @@ class DemandSample(Sample):
             times_s[name] = _SHORTEST_GAP_S * math.exp(index * _GAP_STEP) if index else 0.0
         return times_s
 
-    def secret_fraction(self) -> float:
-        """Return the secret bits in a pair, at the mean error rates."""
+    def error_rates(self) -> tuple[float, float] | tuple[None, None]:
+        """Return the mean QBER in the Z basis and in the X basis, which are None with no pairs."""
         if not self.pairs:
-            return 0.0
-        fraction = secret_fraction(self._bit_errors / self.pairs, self._phase_errors / self.pairs)
-        return max(fraction, 0.0)
+            return None, None
+        bit_error = float(self._bit_errors.sum()) / self.pairs
+        phase_error = float(self._phase_errors.sum()) / self.pairs
+        return bit_error, phase_error
+
+    def key_rate(self, qkd: Qkd, duration_s: float) -> tuple[float, Interval]:
+        """Return the secret bits a second over the whole run, and their 95% interval.
+
+        The key depends on the rate and on both error rates, and not linearly. So its variance comes
+        from the jackknife, which works the key out again with each batch left out in turn.
+        """
+        rate_hz, (_, most_rate_hz) = self.rate(0.0, duration_s)
+        by_bin = np.column_stack((self.counts, self._bit_errors, self._phase_errors))
+        batches = by_bin.reshape(_BATCHES, -1, 3).sum(axis=1)
+        totals = batches.sum(axis=0)
+
+        def unclipped_hz(sums: NDArray[np.float64], span_s: float) -> float:
+            pairs, bit_errors, phase_errors = sums.tolist()
+            fraction = qkd.secret_fraction(pairs / span_s, bit_errors / pairs, phase_errors / pairs)
+            return float(pairs / span_s * fraction)
+
+        key_hz = 0.0
+        bit_error, phase_error = self.error_rates()
+        if bit_error is not None and phase_error is not None:
+            key_hz = qkd.key_rate_hz(rate_hz, bit_error, phase_error)
+        filled = int(np.count_nonzero(batches[:, 0]))
+        if filled < 2:  # Nothing is known of the spread, so only perfect pairs limit the key.
+            return key_hz, (0.0, max(qkd.key_rate_hz(most_rate_hz, 0.0, 0.0), key_hz))
+
+        shorter_s = duration_s * (_BATCHES - 1) / _BATCHES
+        without_one_hz = [unclipped_hz(totals - batch, shorter_s) for batch in batches]
+        half_width = student_t(filled - 1) * math.sqrt((_BATCHES - 1) * np.var(without_one_hz))
+        centre = key_hz or unclipped_hz(totals, duration_s)
+        return key_hz, (max(centre - half_width, 0.0), max(centre + half_width, 0.0))
 
     def series(self) -> Series:
         """Return the histograms that the plots need."""

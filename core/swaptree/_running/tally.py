@@ -152,6 +152,9 @@ class Tally:
 
         measured = _measured(sample, 0.0, self.duration_s)
         waits_s = sample.waiting_time_s()
+        bit_error, phase_error = sample.error_rates()
+        qkd = self._plan.scenario.network.hardware.qkd
+        key_hz, key_interval_hz = sample.key_rate(qkd, self.duration_s)
         return DemandResult(
             id=name,
             source=demand.source,
@@ -161,7 +164,10 @@ class Tally:
             predicted_fidelity=predicted_fidelity,
             waiting_time_s=Frozen(waits_s) if waits_s else None,
             expired=sum(tree.expired for tree in trees),
-            secret_key_rate_hz=measured["rate_hz"] * sample.secret_fraction(),
+            secret_key_rate_hz=key_hz,
+            secret_key_rate_interval_hz=key_interval_hz,
+            bit_error=bit_error,
+            phase_error=phase_error,
             reason=reason,
             state=progress.state(has_tree=any(tree.end_s == self.duration_s for tree in trees)),
             done_s=progress.done_s,

@@ -13,6 +13,7 @@ from typing import Any
 from swaptree._errors import InputError
 from swaptree._model.heralds import TRIPS, Ends, Optics, herald
 from swaptree._model.parameters import DEFAULTS, OTHER_FORM, swap_depolarizing
+from swaptree._model.qkd import PRACTICAL_INEFFICIENCY, Qkd
 from swaptree._model.records import Hardware, Link, Node, Noise
 
 # A node, a link or the shared hardware as a scenario spells it, and the same read-only.
@@ -52,13 +53,21 @@ def parameters_of(shared: Parameters, own: Parameters) -> Spec:
     return DEFAULTS | overlaid(shared, own)
 
 
-def hardware_of(shared: Parameters) -> Hardware:
+def qkd_of(spec: Parameters) -> Qkd:
+    """Make the record of a scenario's `qkd`. A finite key gets a practical code by default."""
+    if "block_s" in spec:
+        spec = {"error_correction_inefficiency": PRACTICAL_INEFFICIENCY, **spec}
+    return Qkd(**spec)
+
+
+def hardware_of(shared: Parameters, qkd: Qkd) -> Hardware:
     """Make the record of the parameters that belong to the whole network."""
     return Hardware(
         shared["swap_success"],
         shared["swap_time_s"],
         shared["classical_latency_s"],
         shared.get("light_speed_km_s"),
+        qkd,
     )
 
 
@@ -71,7 +80,7 @@ def node_of(shared: Parameters, own: Parameters) -> Node:
     return Node(
         spec["name"],
         spec["attempt_time_s"],
-        spec["emission_success"],
+        spec["emission_success"] * spec["coupling_efficiency"] * spec["conversion_efficiency"],
         spec["memories"],
         Noise(spec["depolarizing_rate_hz"], spec["dephasing_rate_hz"], spec.get("t1_s", math.inf)),
         depolarizing,
@@ -83,6 +92,8 @@ def node_of(shared: Parameters, own: Parameters) -> Node:
         spec["preparation_s"],
         spec.get("emitters"),
         spec.get("attempts_to_dephase", math.inf),
+        spec["dephasing_exponent"],
+        spec["readout_error"],
     )
 
 
@@ -96,7 +107,7 @@ def link_of(shared: Parameters, own: Parameters, a: Node, b: Node) -> Link:
         # A shared `trips` describes the shared type of link, so it does not apply to this one.
         trips = own.get("trips", TRIPS[link_type])
     try:
-        optics = _optics(spec, a, b)
+        optics = optics_of(spec, a, b)
     except InputError as error:
         raise InputError(f"link {a.name!r} - {b.name!r}: {error}") from None
     success, fidelity, phase_bias = herald(optics)
@@ -202,7 +213,7 @@ def _arm_losses(spec: Parameters) -> Ends:
     return loss_from_a, max(loss - loss_from_a, 0.0)
 
 
-def _optics(spec: Parameters, a: Node, b: Node) -> Optics:
+def optics_of(spec: Parameters, a: Node, b: Node) -> Optics:
     """Gather what the heralding formulas need to know about a link and its two nodes."""
     bright = spec["bright_state"]
     if not isinstance(bright, list):

@@ -7,12 +7,13 @@ some of them and make another `Network`, without reading or validating anything 
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from swaptree._errors import InputError
 from swaptree._model.parameters import PRESETS
+from swaptree._model.qkd import Qkd
 from swaptree._model.records import Limits, link_key
 from swaptree._network.network import Network
 from swaptree._notes import Note, kind_of
@@ -30,6 +31,7 @@ from swaptree._scenario.hardware import (
     link_of,
     node_of,
     overlaid,
+    qkd_of,
 )
 from swaptree._scenario.splicing import Fibres
 
@@ -55,6 +57,8 @@ class Layout:
             the whole link acts on that span.
         routes: In the result of `spliced`, the nodes along each link, with the passive ones.
         notes: What the user should know about how the network was read.
+        qkd: How pairs are turned into secret key.
+        deviations: The standard deviation of each shared parameter that is uncertain.
     """
 
     hardware: Spec
@@ -65,6 +69,8 @@ class Layout:
     first_spans: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
     routes: dict[tuple[str, str], tuple[str, ...]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    qkd: Qkd = field(default_factory=Qkd)
+    deviations: dict[str, float] = field(default_factory=dict)
 
     def success(self, link: Spec) -> float:
         """Return the chance that one attempt on a link between two of these nodes gives a pair."""
@@ -91,6 +97,13 @@ class Layout:
             routes=routes,
         )
 
+    def along(self, paths: Iterable[Sequence[str]]) -> "Layout":
+        """Return only the nodes and links of these paths, whose network is quicker to make."""
+        paths = list(paths)
+        keys = [link_key(a, b) for path in paths for a, b in itertools.pairwise(path)]
+        nodes = {name: self.nodes[name] for path in paths for name in path}
+        return replace(self, nodes=nodes, links={key: self.links[key] for key in keys})
+
     def network(self, limits: Limits) -> Network:
         """Make a network of all these nodes. Call `spliced` first to leave out passive ones."""
         shared = self.hardware
@@ -99,7 +112,7 @@ class Layout:
             link_of(shared, link, nodes[link["a"]], nodes[link["b"]])
             for link in self.links.values()
         )
-        return Network(nodes.values(), links, hardware_of(shared), limits)
+        return Network(nodes.values(), links, hardware_of(shared, self.qkd), limits)
 
 
 def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any]) -> Layout:
@@ -118,6 +131,7 @@ def lay_out(reading: Reading, spec: Mapping[str, Any], own_nodes: Sequence[Any])
         stated={name: value for name, value in given.items() if value != preset.get(name)},
         forms=set(with_preset),
         notes=list(reading.notes),
+        qkd=qkd_of(spec.get("qkd", {})),
     )
     _add_nodes(layout, reading.nodes)
     _add_nodes(layout, own_nodes)

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, cast
 from swaptree._errors import InputError
 from swaptree._model.parameters import OTHER_FORM
 from swaptree._plugins.hooks import Reading
+from swaptree._reading import uncertainty
 from swaptree._reading.graphs import from_networkx
 from swaptree._reading.plausibility import look_alikes
 from swaptree._reading.specs import HardwareSpec
@@ -103,6 +104,9 @@ def load_quietly(
         _check_top_level(document)
         # The demands are validated later, when those from every source are together.
         all_demands = document.pop("demands", [])
+        deviations: dict[str, float] = {}
+        if isinstance(document.get("hardware"), Mapping):
+            document["hardware"], deviations = uncertainty.separated(document["hardware"])
         spec = validated(schema.ScenarioSpec, without_blanks(document))
         if all_demands in NOTHING:
             all_demands = []
@@ -134,6 +138,7 @@ def load_quietly(
         if reading.limits:
             spec["limits"] = {**reading.limits, **spec.get("limits", {})}
         layout = lay_out(reading, spec, nodes)
+        layout.deviations = deviations
         with _hinting_at_look_alikes(layout):
             return build(name, layout, spec, inputs)
 
@@ -299,7 +304,12 @@ def _check_top_level(document: Mapping[str, Any]) -> None:
     """Catch the mistakes for which there is better advice than the schema's "unknown key"."""
     if "trees" in document and document.keys() & {"algorithm", "plan", "residual"}:
         raise InputError("this is a plan or a run, not a scenario: give it with --plan")
-    for section, record in (("hardware", HardwareSpec), ("limits", schema.LimitsSpec)):
+    sections: dict[str, Any] = {
+        "hardware": HardwareSpec,
+        "limits": schema.LimitsSpec,
+        "qkd": schema.QkdSpec,
+    }
+    for section, record in sections.items():
         misplaced = record.__optional_keys__ & document.keys()
         if misplaced:
             key = min(misplaced)

@@ -17,7 +17,7 @@ from swaptree._model.tree import Tree
 from swaptree._network.network import Network
 from swaptree._notes import Note, reworded
 from swaptree._reading.wording import counted, listed
-from swaptree._scenario import schema, warnings
+from swaptree._scenario import schema, uncertain, warnings
 from swaptree._scenario.fixed_trees import ends_of, fixed_trees
 from swaptree._scenario.hardware import Spec
 from swaptree._scenario.layout import Layout
@@ -157,7 +157,7 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any], inputs: Inputs) ->
     options = spec.get("options", {})
     document = {
         "version": schema.VERSION,
-        "hardware": layout.hardware,
+        "hardware": uncertain.written_hardware(layout),
         "limits": limits,
         "nodes": list(layout.nodes.values()),
         "links": list(layout.links.values()),
@@ -167,6 +167,8 @@ def build(name: str, layout: Layout, spec: Mapping[str, Any], inputs: Inputs) ->
     }
     if tree_specs:
         document["trees"] = tree_specs
+    if spec.get("qkd"):
+        document["qkd"] = spec["qkd"]
     return Scenario(
         name=name,
         network=network,

@@ -73,6 +73,21 @@ class LimitsSpec(TypedDict, total=False):
     """No slower tree is planned."""
 
 
+_Epsilon = Annotated[float, *number(ge=1e-100, lt=1)]
+
+
+@record
+class QkdSpec(TypedDict, total=False):
+    block_s: Annotated[float, *number(ge=1e-9, le=1e12)]
+    """The time for which pairs are gathered into one block. Default: an asymptotic key."""
+    error_correction_inefficiency: Annotated[float, *number(ge=1, le=10)]
+    """What error correction reveals, over the Shannon limit. Default: 1, or 1.1 with block_s."""
+    eps_sec: _Epsilon
+    """With block_s: the chance that a block's key is not secret. Default: 1e-10."""
+    eps_cor: _Epsilon
+    """With block_s: the chance that the two ends' keys differ. Default: 1e-10."""
+
+
 @record
 class DemandSpec(TypedDict, total=False):
     source: Required[Name]
@@ -212,6 +227,8 @@ class ScenarioSpec(TypedDict, total=False):
     """Links to add or to override."""
     hardware: HardwareSpec
     limits: LimitsSpec
+    qkd: QkdSpec
+    """How pairs are turned into secret key."""
     demands: Annotated[list[DemandSpec], Field(max_length=MAX_DEMANDS)]
     trees: Annotated[list[TreeSpec], Field(max_length=MAX_DEMANDS)]
     """Trees of your own design, which are installed before any algorithm runs."""

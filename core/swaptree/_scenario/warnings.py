@@ -7,9 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from swaptree._model.parameters import DEFAULTS, PARAMETERS, PRESETS
+from swaptree._model.qkd import Qkd
 from swaptree._network.network import Network
 from swaptree._reading.wording import listed
-from swaptree._scenario.hardware import MIDPOINT, Parameters, parameters_of
+from swaptree._scenario.hardware import (
+    MIDPOINT,
+    Parameters,
+    optical_bsm_success,
+    optics_of,
+    parameters_of,
+)
 from swaptree._scenario.layout import Layout
 
 _VACUUM_KM_S = 299_792.458
@@ -39,6 +46,42 @@ def notes(layout: Layout, network: Network, trees: Sequence[Mapping[str, Any]]) 
     yield from _propagation_delay(layout, network)
     yield from _ignored_bright_states(network, trees)
     yield from _dark_counts_without_loss(layout)
+    yield from _clipped_reaches(layout, network)
+    yield from _exponent_without_dephasing(network)
+    yield from _epsilons_without_blocks(layout.qkd)
+
+
+def _clipped_reaches(layout: Layout, network: Network) -> Iterator[str]:
+    """Warn of links whose rate falls because their station would need impossible detectors."""
+    affected = []
+    shared_is_too_good = optical_bsm_success(layout.hardware) > 0.5
+    for link in layout.links.values():
+        if "success" in link or not (shared_is_too_good or "optical_bsm_success" in link):
+            continue
+        spec = parameters_of(layout.hardware, link)
+        if optics_of(spec, network.nodes[link["a"]], network.nodes[link["b"]]).is_clipped:
+            affected.append(f"{link['a']} - {link['b']}")
+    if affected:
+        yield (
+            "with dark counts or single clicks, an optical_bsm_success above 0.5 would need "
+            "detectors that see more photons than arrive, so the rate is cut on "
+            f"{listed(affected)}; set optical_bsm_success=0.5, and for an emitter that sends to a "
+            "plain detector take 3.01 dB off the link's loss_db"
+        )
+
+
+def _exponent_without_dephasing(network: Network) -> Iterator[str]:
+    """Warn if the shape of the dephasing is set, although no such node dephases."""
+    shaped = [node for node in network.nodes.values() if node.dephasing_exponent != 1]
+    if shaped and not any(node.noise.dephasing_rate_hz for node in shaped):
+        yield "dephasing_exponent has no effect without dephasing: set t2_s"
+
+
+def _epsilons_without_blocks(qkd: Qkd) -> Iterator[str]:
+    """Warn if the security of a finite key is set, although the key is asymptotic."""
+    usual = Qkd()
+    if qkd.block_s is None and (qkd.eps_sec, qkd.eps_cor) != (usual.eps_sec, usual.eps_cor):
+        yield "qkd.eps_sec and qkd.eps_cor have no effect on an asymptotic key: set qkd.block_s"
 
 
 def _ignored_bright_states(network: Network, trees: Sequence[Mapping[str, Any]]) -> Iterator[str]:

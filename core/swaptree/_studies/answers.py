@@ -23,13 +23,17 @@ class Confirmed:
         id: The demand's id.
         rate_hz: Its pairs a second.
         fidelity: Their mean fidelity, or None if there were none.
-        secret_key_rate_hz: Its secret bits a second, by BB84 for a long key.
+        secret_key_rate_hz: Its secret bits a second, by the scenario's `qkd`.
+        bit_error: Their mean QBER in the Z basis, or None if there were none.
+        phase_error: Their mean QBER in the X basis, or None.
     """
 
     id: str
     rate_hz: float
     fidelity: float | None
     secret_key_rate_hz: float
+    bit_error: float | None = None
+    phase_error: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -76,6 +80,8 @@ class Needs(_Answer):
         today: By parameter, its value now, or None if it differs between nodes or links.
         hardware: By parameter, its improved value, or None as for `today`.
         alone: By parameter, the least factor that would do if all the others were perfect.
+        chance: The share of draws of the uncertain parameters in which this answer meets the
+            target. It is None if no parameter is uncertain, or unless `met`.
     """
 
     rate_hz: float | None
@@ -87,6 +93,7 @@ class Needs(_Answer):
     today: Mapping[str, float | None] = field(default_factory=dict)
     hardware: Mapping[str, float | None] = field(default_factory=dict)
     alone: Mapping[str, float] = field(default_factory=dict)
+    chance: float | None = None
 
     def _summary(self) -> str:
         return verdict(self)
@@ -148,6 +155,16 @@ def verdict(answer: Needs) -> str:
     if all(factor == 1 for factor in answer.factors.values()):
         return f"for {target} a second: the hardware is already enough"
     return f"for {target} a second: the factors add up to {answer.cost:.4g}"
+
+
+def odds(answer: Needs) -> str:
+    """Say how likely the answer is to meet its target, or nothing if no parameter is uncertain."""
+    if answer.chance is None:
+        return ""
+    return (
+        "The answer is for the central values. Over the uncertain parameters, it meets the target "
+        f"with a chance of {answer.chance:.0%}."
+    )
 
 
 def unit_of(answer: Placement) -> str:

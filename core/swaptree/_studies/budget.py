@@ -2,6 +2,8 @@
 
 The trees stay as they are. So the budget shows what each imperfection costs this design, and not
 what a new design could gain from better hardware. That is the question which `needs` answers.
+
+If the scenario has uncertain parameters, the budget also gives the spread that they cause.
 """
 
 import math
@@ -10,9 +12,12 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from swaptree._model.frozen import Frozen
 from swaptree._model.records import ObjectiveName
 from swaptree._model.showing import Shown, Table, attributes
-from swaptree._model.tree import PlannedProtocol, key_rate_hz, mean_fidelity
+from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
 from swaptree._network import check
 from swaptree._planning import advice
 from swaptree._planning.planner import planner_for
@@ -21,10 +26,15 @@ from swaptree._planning.saved import plan_on
 from swaptree._plugins.hooks import Algorithm
 from swaptree._progress import report_progress
 from swaptree._scenario.scenario import Scenario
-from swaptree._studies import improvements
+from swaptree._studies import draws, improvements
 from swaptree._studies.tuning import all_cores
 
 VERSION = 1
+
+Percentiles = tuple[float, float, float]  # The 5th, the 50th and the 95th.
+_NO_STATE = (
+    0.25  # A draw that gives no pairs counts with the fidelity of the maximally mixed state.
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,7 +45,7 @@ class Imperfection:
         key: The name of that parameter, such as "emission_success".
         rate_hz: The pairs a second.
         fidelity: Their mean fidelity, or None if there are none.
-        secret_key_rate_hz: The secret bits a second, by BB84 for a long key.
+        secret_key_rate_hz: The secret bits a second, by the scenario's `qkd`.
     """
 
     key: str
@@ -57,6 +67,8 @@ class DemandBudget:
         secret_key_rate_hz: Its predicted secret bits a second on today's hardware.
         reason: Why it gets nothing, or None if it has a tree.
         budget: An entry for each parameter that is not perfect on its paths, the costliest first.
+        spread: For "rate_hz", "fidelity" and "secret_key_rate_hz", the 5th, 50th and 95th
+            percentiles over draws of the uncertain parameters. It is None if there are none.
     """
 
     id: str
@@ -67,6 +79,7 @@ class DemandBudget:
     secret_key_rate_hz: float
     reason: str | None
     budget: tuple[Imperfection, ...]
+    spread: Mapping[str, Percentiles] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -161,7 +174,7 @@ def budget_of(plan: Plan, demands: Sequence[PlannedDemand]) -> Budget:
 def _budget_of_demand(plan: Plan, demand: PlannedDemand, pool: Executor) -> DemandBudget:
     """Predict one demand's trees without each imperfection that their paths have."""
     trees = [tree for tree in plan.trees if tree.demand == demand.id]
-    layout = improvements.along(plan.scenario._layout.spliced(), (tree.path for tree in trees))
+    layout = plan.scenario._layout.spliced().along(tree.path for tree in trees)
 
     def with_perfect(parameter: str) -> Imperfection:
         perfected = improvements.improved(layout, {parameter: math.inf})
@@ -177,6 +190,9 @@ def _budget_of_demand(plan: Plan, demand: PlannedDemand, pool: Executor) -> Dema
     entries = []
     if trees:
         entries = list(pool.map(with_perfect, improvements.imperfect(layout)))
+    spread = None
+    if trees and layout.deviations:
+        spread = _spread(draws.drawn_trees(plan, trees, pool))
     return DemandBudget(
         id=demand.id,
         source=demand.source,
@@ -186,7 +202,23 @@ def _budget_of_demand(plan: Plan, demand: PlannedDemand, pool: Executor) -> Dema
         secret_key_rate_hz=demand.secret_key_rate_hz,
         reason=demand.reason,
         budget=tuple(sorted(entries, key=_gain, reverse=True)),
+        spread=spread,
     )
+
+
+def _spread(drawn: Sequence[Sequence[Tree]]) -> Mapping[str, Percentiles]:
+    """Return the percentiles of what one demand's trees give in each draw."""
+    outcomes = {
+        "rate_hz": [sum(tree.rate_hz for tree in trees) for trees in drawn],
+        "fidelity": [mean_fidelity(trees) or _NO_STATE for trees in drawn],
+        "secret_key_rate_hz": [key_rate_hz(trees) for trees in drawn],
+    }
+    spread = {}
+    for name, values in outcomes.items():
+        # Hazen's method puts each draw in the middle of its share, where `draws` takes it from.
+        low, median, high = np.percentile(values, (5, 50, 95), method="hazen").tolist()
+        spread[name] = (low, median, high)
+    return Frozen(spread)
 
 
 def _gain(entry: Imperfection) -> tuple[float, float, float]:

@@ -4,15 +4,16 @@ Every node and link improves from its own value, so a network of mixed hardware 
 table of parameters says what a factor does to each.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from swaptree._model.parameters import DEFAULTS, OTHER_FORM, PARAMETERS
-from swaptree._model.records import link_key
+from swaptree._scenario import uncertain
 from swaptree._scenario.hardware import Parameters, Spec, optical_bsm_success, parameters_of
 from swaptree._scenario.layout import Layout
+
+_SMALL_STEP = 1e-6  # The share of a value over which the slope of its improvement is taken.
 
 
 def forms(name: str) -> list[str]:
@@ -20,14 +21,6 @@ def forms(name: str) -> list[str]:
     if name in OTHER_FORM:
         return [name, OTHER_FORM[name]]
     return [name]
-
-
-def along(layout: Layout, paths: Iterable[Sequence[str]]) -> Layout:
-    """Return only the nodes and links of these paths, which are quicker to build a network from."""
-    paths = list(paths)
-    keys = [link_key(a, b) for path in paths for a, b in itertools.pairwise(path)]
-    nodes = {name: layout.nodes[name] for path in paths for name in path}
-    return replace(layout, nodes=nodes, links={key: layout.links[key] for key in keys})
 
 
 def _shared_hardware(layout: Layout) -> Spec:
@@ -51,6 +44,22 @@ def _improved(spec: Parameters, factors: Mapping[str, float]) -> Spec:
     return better
 
 
+def _improved_deviations(layout: Layout, factors: Mapping[str, float]) -> dict[str, float]:
+    """Carry each standard deviation through the improvement of its parameter, to first order."""
+    deviations = {}
+    for name, deviation in layout.deviations.items():
+        value = uncertain.central_value(layout, name)
+        step = _SMALL_STEP * (value or deviation)
+        if value > step:
+            step = -step  # A step down stays within the range of a probability.
+        here = _improved({name: value}, factors)[name]
+        beside = _improved({name: value + step}, factors)[name]
+        carried = deviation * abs((beside - here) / step)
+        if 0 < carried < math.inf:  # A perfect parameter is not uncertain.
+            deviations[name] = carried
+    return deviations
+
+
 def improved(layout: Layout, factors: Mapping[str, float]) -> Layout:
     """Return the layout with these parameters improved. An infinite factor makes one perfect."""
 
@@ -68,6 +77,7 @@ def improved(layout: Layout, factors: Mapping[str, float]) -> Layout:
         hardware=improved_memory(_shared_hardware(layout)),
         nodes={name: improved_memory(node) for name, node in layout.nodes.items()},
         links={key: _improved(link, factors) for key, link in layout.links.items()},
+        deviations=_improved_deviations(layout, factors),
     )
 
 

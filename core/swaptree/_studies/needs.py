@@ -28,13 +28,14 @@ from swaptree._model.frozen import Frozen
 from swaptree._model.parameters import OTHER_FORM, PARAMETERS
 from swaptree._model.tree import PlannedProtocol, Tree
 from swaptree._planning.planner import check_scenario
+from swaptree._planning.plans import Plan
 from swaptree._progress import report_progress
 from swaptree._reading.size_limits import check_limit
 from swaptree._reading.spelling import unknown_key
 from swaptree._scenario.effective_hardware import shared_value
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.scenario import Scenario
-from swaptree._studies import improvements
+from swaptree._studies import draws, improvements
 from swaptree._studies.answers import Needs
 from swaptree._studies.factor_search import cheapest_factors
 from swaptree._studies.requirements import LONG, PERFECT, SHORT, Candidate, Factors, Target
@@ -151,7 +152,16 @@ def needs(
         today=Frozen({name: shared_value(layout, name) for name in parameters}),
         hardware=Frozen({name: shared_value(better, name) for name in parameters}),
         alone=Frozen(alone),
+        chance=_chance(answer.plan, target) if layout.deviations else None,
     )
+
+
+def _chance(plan: Plan, target: Target) -> float:
+    """Return the share of draws of the uncertain parameters in which a plan meets the target."""
+    report_progress(1.0, "drawing the uncertain parameters")
+    with all_cores() as pool:
+        drawn = draws.drawn_trees(plan, plan.trees, pool)
+    return sum(not target.shortfall(trees) for trees in drawn) / len(drawn)
 
 
 def _checked_target(key_rate_hz: float | None, rate_hz: float | None) -> float:

@@ -17,7 +17,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from swaptree._model.objectives import Objective
-from swaptree._model.physics import secret_fraction
 from swaptree._model.records import Demand, Limits, Link
 from swaptree._model.tree import Tree
 from swaptree._network.network import Network, altered
@@ -93,7 +92,7 @@ class Ranking:
         self._objective = objective
         self._find = find
         self._shared = layout.hardware
-        self._hardware = hardware_of(layout.hardware)
+        self._hardware = hardware_of(layout.hardware, layout.qkd)
         self._nodes = {name: node_of(layout.hardware, spec) for name, spec in layout.nodes.items()}
         self._passive_with_no_site = layout.passive.union(candidates)
         self._fibres = Fibres(layout.hardware, layout.nodes, layout.links)
@@ -197,13 +196,15 @@ class Ranking:
     def _worth_hz(self, network: Network, tree: Tree, demand: Demand) -> float:
         """Estimate the pairs or secret bits a second of a waiting tree with the best cutoffs."""
         # ZZ and XX if no pair ever waited.
-        fresh = installation_of(network, replace(tree, measure=demand.measure)).fresh()
+        installation = installation_of(network, replace(tree, measure=demand.measure))
+        fresh = installation.fresh()
         if demand.measure:  # It is rebuilt a little slower, so that rounding cannot overfill it.
             rate_hz = tree.rate_hz * 0.999
             tree = network.tree(tree.path, tree.leaf_depths, rate_hz=rate_hz, measure=True)
         # An exponential wait leaves 1 / (1 + decay) of a correlation, where the decay is in
         # proportion to the mean wait. These are the decays of ZZ and XX with no cutoff.
-        waited = (1 - 2 * tree.bit_error, 1 - 2 * tree.phase_error)
+        contrast = installation.readout_contrast or 1.0
+        waited = ((1 - 2 * tree.bit_error) / contrast, (1 - 2 * tree.phase_error) / contrast)
         decays = [
             max(abs(new / (old or 1e-99)) - 1, 0) for new, old in zip(fresh, waited, strict=True)
         ]
@@ -217,13 +218,14 @@ class Ranking:
         for shortening in shortenings:
             wait = shortening * within_age_limit
             zz, xx = (new / (1 + wait * decay) for new, decay in zip(fresh, decays, strict=True))
+            rate_hz = tree.rate_hz * wait ** max(tree.leaf_depths)
             fraction = 1.0
             if counts_key:
-                fraction = secret_fraction((1 - zz) / 2, (1 - xx) / 2)
+                qbers = (installation.as_read((1 - zz) / 2), installation.as_read((1 - xx) / 2))
+                fraction = self._hardware.qkd.secret_fraction(rate_hz, *qbers)
             fidelity = (1 + zz + 2 * xx) / 4
             lacking = max((demand.min_fidelity or 0) - fidelity, 0)
             lacking += max(_LEAST_FRACTION - fraction, 0)
-            rate_hz = tree.rate_hz * wait ** max(tree.leaf_depths)
             worth_hz = rate_hz * max(fraction, _LEAST_FRACTION) * math.exp(-_STEEPNESS * lacking)
             best_hz = max(best_hz, worth_hz)
         return best_hz

@@ -30,12 +30,12 @@ _PILOT_PAIRS = 200  # A first rough sample tells how much work a pair takes.
 _PILOT_SEED = 1
 _CALIBRATION_SEED = 2
 
-# A tree with no key has no logarithm of it. There the tangent at this secret fraction is used, so
-# that a search can still tell which way to go.
+# A tree with no key has no logarithm of it. Below this secret fraction the logarithm's tangent is
+# used, so that a search can still tell which way to go.
 _LITTLE_KEY = 0.03
-# Where the target has to be met and not only approached, no key at all must never pass. This is
-# more than the logarithm of any rate.
-_NO_KEY_PENALTY = 30
+# A finite key grows faster than the rate of pairs, and its secret fraction is small, so a sample's
+# error moves it more. Its margin is this many times as wide.
+_FINITE_KEY_MARGINS = 4
 # A tree that its source holds back only comes near its demand's `max_rate_hz`.
 _NEAR_CAP = 0.99
 # A calibrated candidate beats the target by this share, plus one standard error of its sample.
@@ -101,7 +101,7 @@ class Target:
         """Return the network with these factors. With `trees`, it has only their paths."""
         layout = self.layout
         if trees:
-            layout = improvements.along(layout, (tree.path for tree in trees))
+            layout = layout.along(tree.path for tree in trees)
         all_factors = {**dict.fromkeys(self.perfect, PERFECT), **factors}
         return improvements.improved(layout, all_factors).network(self.limits)
 
@@ -126,7 +126,7 @@ class Target:
         total = 0.0
         for demand in self.demands:
             own = [tree for tree in sampled if tree.demand == demand.id]
-            total += max(self._log_aim(demand, margin) - self._log_value(own, margin), 0.0)
+            total += self._lacking(own, self._log_aim(demand, margin))
             if not demand.min_fidelity:
                 continue
             allowed = max(1 - demand.min_fidelity, 1e-9)
@@ -138,26 +138,28 @@ class Target:
 
     def _log_aim(self, demand: Demand, margin: float) -> float:
         """Return the logarithm of what a demand has to get."""
+        if self.counts_key and self.layout.qkd.block_s:
+            margin *= _FINITE_KEY_MARGINS
         aim = math.log(self.least_hz) + margin
         most_hz = demand.max_rate_hz or 0
         if not self.counts_key and most_hz >= self.least_hz:
             return min(aim, math.log(_NEAR_CAP * most_hz))
         return aim
 
-    def _log_value(self, trees: Sequence[Tree], margin: float) -> float:
-        """Return the logarithm of one demand's rate or key, kept finite where it gets none."""
+    def _lacking(self, trees: Sequence[Tree], log_aim: float) -> float:
+        """Return the logarithm of the factor that one demand lacks, kept finite with no key."""
         rate_hz = sum(tree.rate_hz for tree in trees)
         if not rate_hz:
-            return math.log(1e-30)
+            return log_aim - math.log(1e-30)
+        log_wanted_fraction = log_aim - math.log(rate_hz)
         if not self.counts_key:
-            return math.log(rate_hz)
+            return max(log_wanted_fraction, 0.0)
         fraction = pooled_secret_fraction(trees)
-        if fraction > 0:
-            return math.log(rate_hz * fraction)
-        on_tangent = math.log(rate_hz) + (math.log(_LITTLE_KEY) + (fraction / _LITTLE_KEY - 1))
-        if margin:
-            return on_tangent - _NO_KEY_PENALTY
-        return on_tangent
+        # The tangent starts no higher than the wanted fraction, so all of it lacks something.
+        tangent_at = min(_LITTLE_KEY, math.exp(log_wanted_fraction))
+        if fraction >= tangent_at:
+            return max(log_wanted_fraction - math.log(fraction), 0.0)
+        return log_wanted_fraction - math.log(tangent_at) + 1 - fraction / tangent_at
 
     def _is_met(self, candidate: Candidate, sizes: Sequence[int]) -> bool:
         """Return whether a sample meets the target, with a standard error to spare."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from swaptree._errors import InputError
 from swaptree._model.records import Demand, Limits
-from swaptree._model.tree import Tree, key_rate_hz, mean_fidelity
+from swaptree._model.tree import Tree, key_rate_hz, mean_errors, mean_fidelity
 from swaptree._network.network import Network
 from swaptree._notes import kind_of
 from swaptree._planning.planner import LEAST_EFFORT, planner_for
@@ -20,7 +20,7 @@ from swaptree._progress import quietly
 from swaptree._protocols.installation import installation_of
 from swaptree._protocols.table import rules_of
 from swaptree._reading.size_limits import check_limit
-from swaptree._scenario import schema
+from swaptree._scenario import schema, uncertain
 from swaptree._scenario.layout import Layout
 from swaptree._scenario.loading import error_prefix, load_quietly
 from swaptree._scenario.scenario import Scenario
@@ -80,9 +80,15 @@ class Tuner:
 
     def _document(self, layout: Layout, limits: Limits, trees: Sequence[Tree]) -> dict[str, Any]:
         """Return the user's scenario as a document, with other hardware, limits and trees."""
-        hardware = dict(layout.hardware)
+        hardware = uncertain.written_hardware(layout)
         has_damping = any("t1_s" in spec for spec in (hardware, *layout.nodes.values()))
-        if "t2_s" in layout.forms and hardware["dephasing_rate_hz"] > 0 and not has_damping:
+        has_plain_rate = "dephasing_rate_hz" in hardware.keys() - layout.deviations.keys()
+        if (
+            "t2_s" in layout.forms
+            and has_plain_rate
+            and hardware["dephasing_rate_hz"] > 0
+            and not has_damping
+        ):
             hardware["t2_s"] = 1 / hardware.pop("dephasing_rate_hz")  # As the user wrote it.
         design_fields = schema.TreeSpec.__annotations__
         return self._scenario.to_dict() | {
@@ -153,12 +159,14 @@ def confirmed(demands: Sequence[Demand], sampled: Sequence[Tree]) -> tuple[Confi
     results = []
     for demand in demands:
         own = [tree for tree in sampled if tree.demand == demand.id]
-        results.append(
-            Confirmed(
-                id=demand.id,
-                rate_hz=sum(tree.rate_hz for tree in own),
-                fidelity=mean_fidelity(own),
-                secret_key_rate_hz=key_rate_hz(own),
-            )
+        result = Confirmed(
+            id=demand.id,
+            rate_hz=sum(tree.rate_hz for tree in own),
+            fidelity=mean_fidelity(own),
+            secret_key_rate_hz=key_rate_hz(own),
         )
+        if result.rate_hz:
+            bit_error, phase_error = mean_errors(own)
+            result = replace(result, bit_error=bit_error, phase_error=phase_error)
+        results.append(result)
     return tuple(results)

@@ -28,6 +28,9 @@ _TITLES = {
     "smallest_rate_hz": "smallest demand's pairs a second",
     "secret_key_rate_hz": "secret bits a second",
     "predicted_secret_key_rate_hz": "predicted secret bits a second",
+    "direct_key_rate_hz": "secret bits a second of the direct link",
+    "trusted_key_rate_hz": "secret bits a second with trusted nodes",
+    "plob_key_rate_hz": "PLOB bound in secret bits a second",
     "bound_hz": "bound in pairs a second",
     "planning_s": "planning time (s)",
     "tree_links": "links in a tree",
@@ -191,6 +194,12 @@ def _title(column: str) -> str:
 
 
 def _y_title(measures: Sequence[str]) -> str:
-    if len(measures) > 1 and all(measure.endswith("_hz") for measure in measures):
+    """Return the title of an axis that these columns share."""
+    if len(measures) == 1 or not all(measure.endswith("_hz") for measure in measures):
+        return ", ".join(map(_title, measures))
+    key_rates = [measure for measure in measures if measure.endswith("key_rate_hz")]
+    if not key_rates:
         return "pairs a second"
-    return ", ".join(map(_title, measures))
+    if len(key_rates) == len(measures):
+        return "secret bits a second"
+    return "pairs or secret bits a second"

@@ -24,6 +24,9 @@ VERSION = 1
 
 Row = dict[str, str]
 
+# What all demands together would get with no quantum repeater.
+BASELINES = ("direct_key_rate_hz", "trusted_key_rate_hz", "plob_key_rate_hz")
+
 # The varied parameters go between these two groups. A later release may only add columns at the
 # end.
 _BEFORE = ("version", "sweep", "point", "series")
@@ -54,6 +57,7 @@ _MEASURES = (
     "notes",
     "predicted_secret_key_rate_hz",
     "secret_key_rate_hz",
+    *BASELINES,
 )
 # These columns stay text even where they look like numbers.
 _TEXT_COLUMNS = ("sweep", "series", "label", "reason", "algorithm", "notes")

@@ -27,6 +27,7 @@ from swaptree._running.simulation import simulate
 from swaptree._scenario.loading import load_quietly
 from swaptree._scenario.scenario import Scenario
 from swaptree._sweeping.cases import Job
+from swaptree._sweeping.results import BASELINES
 
 _RELEASE = importlib.metadata.version("swaptree")
 
@@ -123,7 +124,16 @@ def _plan_columns(plan: Plan) -> dict[str, Any]:
         "bound_hz": plan.bound_hz,
         "planning_s": round(plan.planning_s, 6),
         "notes": "; ".join(plan.scenario.notes),
+        **{name: _sum_over_demands(plan, name) for name in BASELINES},
     }
+
+
+def _sum_over_demands(plan: Plan, name: str) -> float | None:
+    """Return the sum of one field of the demands, or None unless all of them have it."""
+    values = [getattr(demand, name) for demand in plan.demands]
+    if not values or None in values:
+        return None
+    return float(sum(values))
 
 
 def _jain_index(shares: list[float]) -> float | None:

@@ -31,7 +31,7 @@ def _cheapest_paths(
             continue
         if best := min(_paths_by_length(network, demand, price_at), default=None):
             _, attempts, path = best
-            loads = tuple(network.loads_on(path))
+            loads = tuple(network.loads_on(path, demand.measure))
             yield Column(index, path, (), (attempts,) * len(loads), loads)
 
 
@@ -54,7 +54,11 @@ def _paths_by_length(
         frontier = {}
         for name, (cost, path) in previous.items():
             for other, link in network.neighbours(name).items():
-                ((near_load, far_load),) = network.loads_on((name, other))
+                both_measure = demand.measure and (name, other) == (
+                    demand.source,
+                    demand.destination,
+                )
+                ((near_load, far_load),) = network.loads_on((name, other), both_measure)
                 further = cost + near_load * price_at[name] + far_load * price_at[other]
                 has_memories = other == demand.destination or network.memories(other) >= 2
                 if has_memories and link.success and further < cheapest.get(other, math.inf):
@@ -88,9 +92,10 @@ def solve(
         # A greater flow takes several trees.
         attempts_hz = rate_hz * column.attempts[0]
         slots_hz = min(0.5 / network.nodes[name].attempt_time_s for name in column.path)
-        slots_hz = network.waitless_tree(column.path, 1, slots_hz).attempt_rates_hz[0]
+        build = functools.partial(network.waitless_tree, measure=demands[column.demand].measure)
+        slots_hz = build(column.path, 1, slots_hz).attempt_rates_hz[0]
         copies = math.ceil(attempts_hz / slots_hz - 1e-6) or 1
-        tree = network.waitless_tree(column.path, 1, attempts_hz / copies * (1 - 1e-9))
+        tree = build(column.path, 1, attempts_hz / copies * (1 - 1e-9))
         for _ in range(min(copies, network.memories(column.path[0]))):
             if network.allows(tree):
                 trees.append(dataclasses.replace(tree, demand=demands[column.demand].id))

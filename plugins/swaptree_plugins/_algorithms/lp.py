@@ -1,8 +1,8 @@
 """lp: the paper's linear program over all trees, repaired so that its answer can be installed.
 
-The LP is solved by column generation, as `programs` describes. Its optimum is an upper bound, which
-ignores delays, memories and age. The repair then looks for real trees near that bound, and stops
-when it is within the option `gap` of it, or when its work is spent.
+The LP is solved by column generation, which `programs/__init__.py` explains. Its optimum is an
+upper bound, which ignores delays, memories and age. The repair then looks for real trees near that
+bound, and stops when it is within the option `gap` of it, or when its work is spent.
 """
 
 from __future__ import annotations

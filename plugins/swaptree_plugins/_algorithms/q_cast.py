@@ -56,7 +56,9 @@ def find(network: swaptree.Network, demand: swaptree.Demand, sublinks: int) -> s
         label = heapq.heappop(queue)
         here = label.path[-1]
         if here == demand.destination:
-            tree = network.waitless_tree(label.path, sublinks, label.attempts_hz)
+            tree = network.waitless_tree(
+                label.path, sublinks, label.attempts_hz, measure=demand.measure
+            )
             return tree if network.allows(tree) else None
         if -label.negated_hz < best_hz[here] or len(label.path) > network.limits.max_links:
             continue
@@ -65,8 +67,10 @@ def find(network: swaptree.Network, demand: swaptree.Demand, sublinks: int) -> s
         for name, link in network.neighbours(here).items():
             if name in label.path:
                 continue
-            ((near_load, far_load),) = network.loads_on((here, name))
-            lanes_hz = sublinks / (network.hardware.busy_s(link) or 1e-300)
+            both_measure = demand.measure and (here, name) == (demand.source, demand.destination)
+            ((near_load, far_load),) = network.loads_on((here, name), both_measure)
+            (busy_s,) = network.busy_on((here, name), both_measure)
+            lanes_hz = sublinks / (busy_s or 1e-300)
             link_hz = min(here_hz / near_load, share_hz(name) / far_load, lanes_hz)
             attempts_hz = min(label.attempts_hz, link_hz)
             yields = tuple(map(operator.mul, label.yields, _at_least(link.success, sublinks)))

@@ -1,7 +1,8 @@
 """bell: Bell-diagonal states, as their three correlations XX, YY and ZZ.
 
 Signs are such that the target state is (1, 1, 1). A swap multiplies the correlations, noise
-shrinks them, and a Pauli error flips the two that it anticommutes with.
+shrinks them, and a Pauli error flips the two that it anticommutes with. Amplitude damping would
+leave these states, so it enters as its average over Pauli errors.
 """
 
 from __future__ import annotations
@@ -31,7 +32,9 @@ class Bell:
     ) -> State:
         mixed = math.exp(-seconds * (first.depolarizing_rate_hz + last.depolarizing_rate_hz))
         phase = mixed * math.exp(-seconds * (first.dephasing_rate_hz + last.dephasing_rate_hz))
-        return state[0] * phase, state[1] * phase, state[2] * mixed
+        damped = math.exp(-seconds * (1 / first.t1_s + 1 / last.t1_s))
+        phase *= math.sqrt(damped)
+        return state[0] * phase, state[1] * phase, state[2] * mixed * damped
 
     def swap(
         self, left: State, right: State, depolarizing: float, draw: float
@@ -66,4 +69,5 @@ class Bell:
 
 @swaptree.hookimpl
 def swaptree_backends() -> list[swaptree.Backend]:
-    return [swaptree.Backend("bell", "Bell-diagonal states; exact for Pauli noise, and fast", Bell)]
+    summary = "Bell-diagonal states; exact for Pauli noise, and fast"
+    return [swaptree.Backend("bell", summary, Bell, averages_damping=True)]

@@ -236,12 +236,16 @@ class Installation(_message.Message):
     PHASE_BIASES_FIELD_NUMBER: _builtins.int
     BUSY_S_FIELD_NUMBER: _builtins.int
     EMITTERS_FIELD_NUMBER: _builtins.int
+    STRETCHES_FIELD_NUMBER: _builtins.int
+    READOUT_CONTRAST_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """The seed from which the random numbers of each of its vertices follow."""
     max_age_s: _builtins.float
     """The age at which a stored qubit is discarded."""
     start_s: _builtins.float
     """When it starts. Set once all its nodes have accepted it."""
+    readout_contrast: _builtins.float
+    """The factor by which the two ends' readout errors shrink a correlation. 1 if it is not set."""
     @_builtins.property
     def tree(self) -> _model_pb2.Tree:
         """The tree."""
@@ -292,6 +296,10 @@ class Installation(_message.Message):
     def emitters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The attempts that each node can have under way at once. 0 for no limit."""
 
+    @_builtins.property
+    def stretches(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stretch]:
+        """For each node, the dephasing that is not exponential, which noises leaves out. Empty for none."""
+
     def __init__(
         self,
         *,
@@ -310,16 +318,49 @@ class Installation(_message.Message):
         phase_biases: _abc.Iterable[_builtins.float] | None = ...,
         busy_s: _abc.Iterable[_builtins.float] | None = ...,
         emitters: _abc.Iterable[_builtins.int] | None = ...,
+        stretches: _abc.Iterable[Global___Stretch] | None = ...,
+        readout_contrast: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_start_s", b"_start_s", "hardware", b"hardware", "start_s", b"start_s", "tree", b"tree"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_readout_contrast", b"_readout_contrast", "_start_s", b"_start_s", "hardware", b"hardware", "readout_contrast", b"readout_contrast", "start_s", b"start_s", "tree", b"tree"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_start_s", b"_start_s", "busy_s", b"busy_s", "emitters", b"emitters", "flights_s", b"flights_s", "handshakes_s", b"handshakes_s", "hardware", b"hardware", "link_fidelities", b"link_fidelities", "max_age_s", b"max_age_s", "noises", b"noises", "phase_biases", b"phase_biases", "seed", b"seed", "start_s", b"start_s", "successes", b"successes", "swap_depolarizing", b"swap_depolarizing", "tree", b"tree", "trips_s", b"trips_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_readout_contrast", b"_readout_contrast", "_start_s", b"_start_s", "busy_s", b"busy_s", "emitters", b"emitters", "flights_s", b"flights_s", "handshakes_s", b"handshakes_s", "hardware", b"hardware", "link_fidelities", b"link_fidelities", "max_age_s", b"max_age_s", "noises", b"noises", "phase_biases", b"phase_biases", "readout_contrast", b"readout_contrast", "seed", b"seed", "start_s", b"start_s", "stretches", b"stretches", "successes", b"successes", "swap_depolarizing", b"swap_depolarizing", "tree", b"tree", "trips_s", b"trips_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__readout_contrast: _TypeAlias = _typing.Literal["readout_contrast"]  # noqa: Y015
+    _WhichOneofArgType__readout_contrast: _TypeAlias = _typing.Literal["_readout_contrast", b"_readout_contrast"]  # noqa: Y015
     _WhichOneofReturnType__start_s: _TypeAlias = _typing.Literal["start_s"]  # noqa: Y015
     _WhichOneofArgType__start_s: _TypeAlias = _typing.Literal["_start_s", b"_start_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__readout_contrast) -> _WhichOneofReturnType__readout_contrast | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_s) -> _WhichOneofReturnType__start_s | None: ...
 
 Global___Installation: _TypeAlias = Installation  # noqa: Y015
+
+@_typing.final
+class Stretch(_message.Message):
+    """Dephasing in which a qubit of age t keeps exp(-(rate_hz * t)^exponent) of its coherence."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RATE_HZ_FIELD_NUMBER: _builtins.int
+    EXPONENT_FIELD_NUMBER: _builtins.int
+    rate_hz: _builtins.float
+    """The inverse of T2."""
+    exponent: _builtins.float
+    """It is 2 for Gaussian decay."""
+    def __init__(
+        self,
+        *,
+        rate_hz: _builtins.float = ...,
+        exponent: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["exponent", b"exponent", "rate_hz", b"rate_hz"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Stretch: _TypeAlias = Stretch  # noqa: Y015
 
 @_typing.final
 class Noise(_message.Message):

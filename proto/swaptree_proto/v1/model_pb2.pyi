@@ -28,6 +28,7 @@ class Hardware(_message.Message):
     SWAP_TIME_S_FIELD_NUMBER: _builtins.int
     CLASSICAL_LATENCY_S_FIELD_NUMBER: _builtins.int
     LIGHT_SPEED_KM_S_FIELD_NUMBER: _builtins.int
+    QKD_FIELD_NUMBER: _builtins.int
     swap_success: _builtins.float
     """The chance that a swap succeeds."""
     swap_time_s: _builtins.float
@@ -36,6 +37,10 @@ class Hardware(_message.Message):
     """The time until a swap's outcome is known, apart from the travel of light."""
     light_speed_km_s: _builtins.float
     """The speed of light in the fibre. If it is not set, there is no propagation delay."""
+    @_builtins.property
+    def qkd(self) -> Global___Qkd:
+        """How pairs are turned into secret key."""
+
     def __init__(
         self,
         *,
@@ -43,16 +48,53 @@ class Hardware(_message.Message):
         swap_time_s: _builtins.float = ...,
         classical_latency_s: _builtins.float = ...,
         light_speed_km_s: _builtins.float | None = ...,
+        qkd: Global___Qkd | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "light_speed_km_s", b"light_speed_km_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "light_speed_km_s", b"light_speed_km_s", "qkd", b"qkd"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "classical_latency_s", b"classical_latency_s", "light_speed_km_s", b"light_speed_km_s", "swap_success", b"swap_success", "swap_time_s", b"swap_time_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s", "classical_latency_s", b"classical_latency_s", "light_speed_km_s", b"light_speed_km_s", "qkd", b"qkd", "swap_success", b"swap_success", "swap_time_s", b"swap_time_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__light_speed_km_s: _TypeAlias = _typing.Literal["light_speed_km_s"]  # noqa: Y015
     _WhichOneofArgType__light_speed_km_s: _TypeAlias = _typing.Literal["_light_speed_km_s", b"_light_speed_km_s"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__light_speed_km_s) -> _WhichOneofReturnType__light_speed_km_s | None: ...
 
 Global___Hardware: _TypeAlias = Hardware  # noqa: Y015
+
+@_typing.final
+class Qkd(_message.Message):
+    """The settings that every secret_key_rate_hz follows."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BLOCK_S_FIELD_NUMBER: _builtins.int
+    ERROR_CORRECTION_INEFFICIENCY_FIELD_NUMBER: _builtins.int
+    EPS_SEC_FIELD_NUMBER: _builtins.int
+    EPS_COR_FIELD_NUMBER: _builtins.int
+    block_s: _builtins.float
+    """The time for which pairs are gathered into one block. If it is not set, keys are asymptotic."""
+    error_correction_inefficiency: _builtins.float
+    """The bits that error correction reveals, as a multiple of the Shannon limit."""
+    eps_sec: _builtins.float
+    """The chance that a block's key is not secret."""
+    eps_cor: _builtins.float
+    """The chance that the two ends' keys differ."""
+    def __init__(
+        self,
+        *,
+        block_s: _builtins.float | None = ...,
+        error_correction_inefficiency: _builtins.float = ...,
+        eps_sec: _builtins.float = ...,
+        eps_cor: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_block_s", b"_block_s", "block_s", b"block_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_block_s", b"_block_s", "block_s", b"block_s", "eps_cor", b"eps_cor", "eps_sec", b"eps_sec", "error_correction_inefficiency", b"error_correction_inefficiency"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__block_s: _TypeAlias = _typing.Literal["block_s"]  # noqa: Y015
+    _WhichOneofArgType__block_s: _TypeAlias = _typing.Literal["_block_s", b"_block_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__block_s) -> _WhichOneofReturnType__block_s | None: ...
+
+Global___Qkd: _TypeAlias = Qkd  # noqa: Y015
 
 @_typing.final
 class Tree(_message.Message):

@@ -195,7 +195,8 @@ def test_no_node_holds_more_qubits_than_its_tree_takes(protocol, data):
             given_back[message.vertex] += 1
             if given_back[message.vertex] <= stage.producer.slots:
                 continue  # The slots that it starts with.
-            change = (message.time_s, -1)
+            # Ends that measure at once let go at the emission, a trip before the delivery.
+            change = (message.time_s - installation.lead_s + 2e-12 * bool(installation.lead_s), -1)
         else:
             continue
         for position in (stage.producer.first, stage.producer.last):

@@ -86,7 +86,7 @@ def test_a_note_names_its_scenario_also_if_that_fixes_a_tree(caplog):
         ("dark_counts", "dark_count"),
         ("preparation_us", "preparation_s"),
         *((key, None) for key in ("readout_fidelity", "t3_s", "swap_rate_hz", "detector_success")),
-        *((key, None) for key in ("conversion_efficiency", "dead_time_s", "emission_rate_hz")),
+        *((key, None) for key in ("memory_efficiency", "dead_time_s", "emission_rate_hz")),
     ],
 )
 def test_a_misspelt_key_is_never_steered_to_other_physics(key, hint):
@@ -104,7 +104,7 @@ def test_a_misspelt_key_is_never_steered_to_other_physics(key, hint):
         ({"swap_fidelity": 1, "swap_depolarizing": 0}, {}, "or swap_fidelity, not both"),
         ({}, {"dark_count": 0, "dark_count_rate_hz": 1}, "or dark_count_rate_hz, not both"),
         ({"bright_state": [0.1, 0.7]}, {}, r"bright_state\[1\]: must be at most 0.5"),
-        ({"preset": "nv"}, {}, "preset: must be 'nv-2023' or 'ion-2023'"),
+        ({"preset": "nv"}, {}, "preset: must be 'nv-2023', 'ion-2023' or 'ion-2023-gaussian'"),
         ({}, {"emitters": 1}, "'emitters' is a key of hardware, or of a node"),
     ],
 )
@@ -183,15 +183,19 @@ def test_a_rate_a_complement_or_a_links_own_key_is_not_steered_to_another_figure
 IMPERFECT = {
     "link_type": "single-click",
     "optical_bsm_success": 0.3,
-    "double_excitation": 0.05,
+    "double_excitation": 0.005,
     "dephasing_rate_hz": 1,
     "t1_s": 5,
-    "attempts_to_dephase": 1e4,
-    "swap_depolarizing": 0.05,
-    "visibility": 0.9,
+    "bright_state": 0.02,
+    "attempts_to_dephase": 1e5,
+    "swap_depolarizing": 0.005,
+    "visibility": 0.99,
     "dark_count": 1e-4,
     "phase_noise_rad": 0.2,
     "duty_cycle": 0.5,
+    "coupling_efficiency": 0.9,
+    "conversion_efficiency": 0.9,
+    "readout_error": 0.005,
 }
 
 

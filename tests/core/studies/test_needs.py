@@ -139,3 +139,19 @@ def test_a_target_at_the_demands_cap_is_met_and_figures_that_all_nodes_state_are
     document["nodes"] = [{"name": name, "emission_success": 0.04} for name in "AB"]
     answer = swaptree.needs(swaptree.load(document), rate_hz=200, options={"effort": 0.01})
     assert answer.met and answer.today["emission_success"] == 0.04
+
+
+def test_many_pairs_that_give_no_key_do_not_meet_a_target_of_key():
+    barely_no_key = {"hardware.link_fidelity": 0.83, "hardware.visibility": 1}
+    noisy = swaptree.load(one_link().to_dict(), overrides=barely_no_key)
+    answer = swaptree.needs(noisy, key_rate_hz=1e-3, improve=["link_fidelity"], options=QUICK)
+    assert answer.met and answer.confirmed[0].secret_key_rate_hz >= 1e-3
+    # A Werner state gives key above a fidelity of 0.835.
+    assert answer.hardware["link_fidelity"] == pytest.approx(0.835, abs=0.002)
+
+
+def test_hardware_for_a_finite_key_gives_that_key_in_a_fresh_run():
+    scenario = swaptree.load(ROOT / "examples/needs.yaml", overrides={"qkd.block_s": 3600})
+    answer = swaptree.needs(scenario, key_rate_hz=1, options={"effort": 0.01})
+    (got,) = swaptree.simulate(answer.scenario, pairs=200_000, seed=77).demands
+    assert 1 <= got.secret_key_rate_hz < 1.15

@@ -21,7 +21,7 @@ from swaptree._protocols.asap.machine import news_delays_s
 from swaptree._protocols.compiled import LANE, LINK_FIELDS, Compiled, Rows, Table
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts
-from swaptree._protocols.steps import herald, is_busy, start_run, uniform, write_row
+from swaptree._protocols.steps import herald, is_busy, start_run, stretched, uniform, write_row
 from swaptree._protocols.streams import stream_key
 
 _STARTING = 0
@@ -36,6 +36,8 @@ _NODE = np.dtype(
         ("to_last_s", np.float64),  # The same for the destination.
         ("zz_hz", np.float64),  # The decay rates of its memory.
         ("xx_hz", np.float64),
+        ("stretch_hz", np.float64),  # Its dephasing that is not exponential.
+        ("stretch_exponent", np.float64),
         ("stream", np.uint64),  # The random stream that decides its swaps.
     ]
 )
@@ -80,10 +82,11 @@ def _all_heralded(links: Table, lanes: Table, horizon_s: float) -> bool:
 
 
 @step
-def _store(chain: np.void, node: np.void, seconds: float) -> None:
-    """Add some time in a node's memory to the present try."""
-    chain["zz"] += node["zz_hz"] * seconds
-    chain["xx"] += node["xx_hz"] * seconds
+def _store(chain: np.void, node: np.void, age_s: float) -> None:
+    """Add to the present try all that one qubit has lost in a node's memory."""
+    chain["zz"] += node["zz_hz"] * age_s
+    chain["xx"] += node["xx_hz"] * age_s
+    chain["xx"] += stretched(node["stretch_hz"], node["stretch_exponent"], age_s)
 
 
 @step
@@ -108,10 +111,12 @@ def _conclude(chain: np.void, links: Table, nodes: Table, lanes: Table) -> bool:
         node["free_s"] = fire_s + chain["delay_s"]
         known_s = max(known_s, fire_s + node["to_first_s"], fire_s + node["to_last_s"])
         oldest_s = max(oldest_s, fire_s - min(left_born_s, right_born_s))
-        _store(chain, node, (fire_s - left_born_s) + (fire_s - right_born_s))
         if uniform(node) >= chain["swap_success"]:
             first_hears_s = min(first_hears_s, fire_s + node["to_first_s"])
             last_hears_s = min(last_hears_s, fire_s + node["to_last_s"])
+        if first_hears_s == math.inf or chain["every_try"]:  # A lost try needs no state.
+            _store(chain, node, fire_s - left_born_s)
+            _store(chain, node, fire_s - right_born_s)
 
     # An end lets go of its qubit when it learns the try's fate, and not before its own herald.
     nodes[0]["free_s"] = max(lanes[0]["start_s"], min(first_hears_s, known_s))
@@ -178,6 +183,7 @@ class CompiledChain(Compiled):
     """
 
     def __init__(self, installation: Installation, start_s: float, every_try: bool = False) -> None:
+        super().__init__(installation, start_s)
         self._id = installation.tree.id
         links = len(installation.successes)
         self._link_table = np.zeros(links, _LINK)
@@ -187,11 +193,12 @@ class CompiledChain(Compiled):
 
         self._nodes = np.zeros(links + 1, _NODE)
         for place, node in enumerate(self._nodes):
-            node["free_s"] = start_s
+            node["free_s"] = self.start_s
             # Among the machines, a node's swap belongs to the link before it.
             node["stream"] = stream_key(installation.seed, self._id, place - 1, "swap")
             node["to_first_s"], node["to_last_s"] = news_delays_s(installation, place)
             node["zz_hz"], node["xx_hz"] = decay_rates(installation.noises[place])
+            node["stretch_hz"], node["stretch_exponent"] = installation.stretch_at(place)
 
         self._chain = np.zeros(1, _CHAIN)
         chain = self._chain[0]
@@ -199,7 +206,7 @@ class CompiledChain(Compiled):
         chain["delay_s"] = installation.hardware.delay_s
         chain["max_age_s"] = installation.max_age_s
         chain["fresh_zz"], chain["fresh_xx"] = installation.fresh()
-        chain["start_s"] = start_s
+        chain["start_s"] = self.start_s
         chain["max_rate_hz"] = installation.tree.max_rate_hz or math.inf
         chain["every_try"] = every_try
 

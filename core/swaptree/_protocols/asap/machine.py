@@ -14,13 +14,10 @@ from collections import deque
 from typing import NamedTuple
 
 from swaptree._model.physics import Physics, State
-from swaptree._model.records import Noise
 from swaptree._protocols.attempts import Lanes
 from swaptree._protocols.edges import Edge, Machine, Producer
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts, LinkCount, Message, Pair, Restart, Retune
-
-_NO_NOISE = Noise()
 
 
 class _Try(NamedTuple):
@@ -154,9 +151,11 @@ class Segment(Machine):
             return known, 0, ()
 
         physics = self.physics
-        noise = installation.noises[self.index + 1]
-        left = physics.decay(self._state, _NO_NOISE, noise, fire_s - born_s)
-        right = physics.decay(rest.state, noise, _NO_NOISE, fire_s - rest.first_born_s)
+        new_here = (self.index + 1, 0.0)  # Each qubit decays in one step, from the age of 0.
+        left = installation.decayed(physics, self._state, None, new_here, fire_s - born_s)
+        right = installation.decayed(
+            physics, rest.state, new_here, None, fire_s - rest.first_born_s
+        )
         right = physics.correct(right, rest.bits, 0)
         depolarizing = installation.swap_depolarizing[self.index + 1]
         state, bits = physics.swap(left, right, depolarizing, self._outcome_stream.uniform())
@@ -179,8 +178,8 @@ class Segment(Machine):
         if is_too_old or not state:
             self._begin(self._source_free_s, self._destination_free_s)
             return
-        state = self.physics.decay(state, installation.noises[0], _NO_NOISE, known_s - born_s[0])
-        state = self.physics.decay(state, _NO_NOISE, installation.noises[-1], known_s - born_s[1])
+        state = installation.decayed(self.physics, state, (0, 0.0), None, known_s - born_s[0])
+        state = installation.decayed(self.physics, state, None, (-1, 0.0), known_s - born_s[1])
         self.emit(known_s, known_s, born_s, bits, state)
 
     def retune(self, message: Retune) -> None:

@@ -57,11 +57,11 @@ class Asap(Converted):
         running = CompiledChain(sampling.unnamed(unheld, seed), 0.0, every_try=True)
         most_tries_hz = min(installation.link_rates_hz)
         return sampling.sampled(
-            installation.tree, running, most_tries_hz, pairs, share=_survival(installation)
+            installation, running, most_tries_hz, pairs, share=_survival(installation)
         )
 
     def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
-        rates_hz = within_lanes(network, waiting.path, with_spare_hz(network, waiting))
+        rates_hz = within_lanes(network, waiting, with_spare_hz(network, waiting))
         return replace(bare(waiting, None), protocol="asap", attempt_rates_hz=rates_hz)
 
     def layout(self, installation: Installation) -> Layout:

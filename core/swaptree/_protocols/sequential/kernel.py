@@ -21,7 +21,7 @@ from swaptree._protocols.compiled import LANE, LINK_FIELDS, Compiled, Rows, Tabl
 from swaptree._protocols.installation import Installation
 from swaptree._protocols.messages import Counts
 from swaptree._protocols.sequential import turns
-from swaptree._protocols.steps import herald, start_run, uniform, write_row
+from swaptree._protocols.steps import herald, start_run, stretched, uniform, write_row
 from swaptree._protocols.streams import stream_key
 
 _NONE = -1  # In place of the number of a vertex.
@@ -43,6 +43,8 @@ _VERTEX = np.dtype(
         ("cutoff_s", np.float64),  # The longest that its pair may wait.
         ("zz_hz", np.float64),  # The decay rates at its swap's node, or for the outlet the source.
         ("xx_hz", np.float64),
+        ("stretch_hz", np.float64),  # The dephasing there that is not exponential.
+        ("stretch_exponent", np.float64),
         ("time_s", np.float64),  # When its pair can first be used.
         ("expiry_s", np.float64),  # When that pair expires.
         ("first_s", np.float64),  # When its qubit nearer the source was born.
@@ -63,6 +65,8 @@ _TREE = np.dtype(
         ("fresh_xx", np.float64),
         ("last_zz_hz", np.float64),  # The decay rates at the destination.
         ("last_xx_hz", np.float64),
+        ("last_stretch_hz", np.float64),
+        ("last_stretch_exponent", np.float64),
         ("aged_s", np.float64),  # The sum of the delivered pairs' ages.
         ("cursor", np.int64),  # The vertex at work, or _NONE before the first call.
         ("delivered", np.int64),
@@ -114,6 +118,9 @@ def _swap_step(tree: np.void, table: Table, lanes: Table, index: int, horizon_s:
     stored_s = (now_s - a["last_s"]) + (now_s - b["first_s"])
     swap["zz"] = a["zz"] + b["zz"] + swap["zz_hz"] * stored_s
     swap["xx"] = a["xx"] + b["xx"] + swap["xx_hz"] * stored_s
+    if swap["stretch_hz"]:
+        swap["xx"] += stretched(swap["stretch_hz"], swap["stretch_exponent"], now_s - a["last_s"])
+        swap["xx"] += stretched(swap["stretch_hz"], swap["stretch_exponent"], now_s - b["first_s"])
     _emit(tree, swap, now_s + swap["delay_s"], a["first_s"], b["last_s"])
     return int(swap["parent"])
 
@@ -125,6 +132,8 @@ def _deliver(tree: np.void, outlet: np.void, root: np.void, rows: Rows, count: i
     last_age_s = root["time_s"] - root["last_s"]
     zz_lost = root["zz"] + outlet["zz_hz"] * first_age_s + tree["last_zz_hz"] * last_age_s
     xx_lost = root["xx"] + outlet["xx_hz"] * first_age_s + tree["last_xx_hz"] * last_age_s
+    xx_lost += stretched(outlet["stretch_hz"], outlet["stretch_exponent"], first_age_s)
+    xx_lost += stretched(tree["last_stretch_hz"], tree["last_stretch_exponent"], last_age_s)
     zz = tree["fresh_zz"] * math.exp(-zz_lost)
     xx = tree["fresh_xx"] * math.exp(-xx_lost)
     write_row(rows, count, root["time_s"], xx, xx, zz)
@@ -176,6 +185,7 @@ class CompiledSequence(Compiled):
     """A sequential tree that runs in the kernel."""
 
     def __init__(self, installation: Installation, start_s: float) -> None:
+        super().__init__(installation, start_s)
         self._id = installation.tree.id
         self._table = _vertex_table(installation)
         links = [row for row in self._table if row["is_link"]]
@@ -185,10 +195,11 @@ class CompiledSequence(Compiled):
         tree = self._tree[0]
         tree["swap_success"] = installation.hardware.swap_success
         tree["max_age_s"] = installation.max_age_s
-        tree["start_s"] = start_s
+        tree["start_s"] = self.start_s
         tree["max_rate_hz"] = installation.tree.max_rate_hz or math.inf
         tree["fresh_zz"], tree["fresh_xx"] = installation.fresh()
         tree["last_zz_hz"], tree["last_xx_hz"] = decay_rates(installation.noises[-1])
+        tree["last_stretch_hz"], tree["last_stretch_exponent"] = installation.stretch_at(-1)
         tree["cursor"] = _NONE
 
     def fill(self, horizon_s: float, rows: Rows) -> int:
@@ -222,10 +233,12 @@ def _vertex_table(installation: Installation) -> Table:
             row["first"], row["second"] = turns.in_turn(installation, vertex)
             row["delay_s"] = installation.delay_of(vertex)
             row["zz_hz"], row["xx_hz"] = decay_rates(installation.noises[vertex.middle])
+            row["stretch_hz"], row["stretch_exponent"] = installation.stretch_at(vertex.middle)
     table[0]["parent"] = len(shape)
     outlet = table[-1]
     outlet["parent"] = _NONE
     outlet["zz_hz"], outlet["xx_hz"] = decay_rates(installation.noises[0])
+    outlet["stretch_hz"], outlet["stretch_exponent"] = installation.stretch_at(0)
     return table
 
 

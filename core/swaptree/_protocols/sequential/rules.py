@@ -39,8 +39,8 @@ class Sequential(Converted):
 
     def completed(self, network: ResidualNetwork, tree: Tree) -> Tree:
         """Give each link all the attempts of its two nodes, unless the design has rates."""
-        all_hz = paid_by_hz(network, tree.path, left_hz(network, tree.path))
-        rates_hz = tree.attempt_rates_hz or within_lanes(network, tree.path, all_hz)
+        all_hz = paid_by_hz(network, tree, left_hz(network, tree.path))
+        rates_hz = tree.attempt_rates_hz or within_lanes(network, tree, all_hz)
         return replace(tree, attempt_rates_hz=rates_hz)
 
     def converted(self, network: ResidualNetwork, waiting: Tree) -> Tree:
@@ -65,7 +65,7 @@ class Sequential(Converted):
         if not most_hz:
             return installation.barren()
         running = CompiledSequence(sampling.unnamed(installation, seed), 0.0)
-        return sampling.sampled(installation.tree, running, most_hz, pairs)
+        return sampling.sampled(installation, running, most_hz, pairs)
 
     def least_age_s(self, installation: Installation) -> float:
         return formulas.least_age_s(installation)

@@ -43,11 +43,11 @@ _FIRST_SLOTS = 0  # In an offer, this stands for one slot at every vertex. The r
 def with_lanes(network: ResidualNetwork, tree: Tree, most: float = math.inf) -> Tree:
     """Return a pipelined tree with as many lanes as help and fit, and the attempts they allow."""
     lanes = []
-    links = zip(network.links_on(tree.path), tree.attempt_rates_hz, raw_slots(tree), strict=True)
-    for link, rate_hz, slots in links:
-        needed = lanes_needed(rate_hz, network.hardware.busy_s(link))
+    busy_s = network.busy_on(tree.path, tree.measure)
+    for own_s, rate_hz, slots in zip(busy_s, tree.attempt_rates_hz, raw_slots(tree), strict=True):
+        needed = lanes_needed(rate_hz, own_s)
         lanes.append(int(min(needed, slots, most)))
-    rates_hz = within_lanes(network, tree.path, tree.attempt_rates_hz, lanes)
+    rates_hz = within_lanes(network, tree, tree.attempt_rates_hz, lanes)
     if not takes_time(network, tree.path):  # Lanes mean nothing then, and the tree stays plain.
         return replace(tree, lanes=None, attempt_rates_hz=rates_hz)
     return replace(tree, lanes=tuple(lanes), attempt_rates_hz=rates_hz)
@@ -275,7 +275,7 @@ def _merged(freed: ResidualNetwork, group: Sequence[Tree]) -> Tree:
 
 def _waiting_rate_hz(network: ResidualNetwork, tree: Tree, count: int) -> float:
     """Return the rate of `count` waiting trees together, if they share this tree's attempts."""
-    rates_hz = within_lanes(network, tree.path, [hz / count for hz in tree.attempt_rates_hz])
+    rates_hz = within_lanes(network, tree, [hz / count for hz in tree.attempt_rates_hz])
     one = installation_of(network, replace(tree, attempt_rates_hz=rates_hz))
     rate_hz, _ = prediction.estimate(one)
     return count * rate_hz

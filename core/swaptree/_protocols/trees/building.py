@@ -67,16 +67,16 @@ def _least_latency_s(
     network: ResidualNetwork, installation: Installation, levels: formulas.Levels, halves: bool
 ) -> float:
     """Return the least root latency that one lane on each link and the nodes' attempts allow."""
-    path = installation.tree.path
+    tree = installation.tree
     successes = installation.successes
     most_hz = list(map(lane_rate_hz, installation.busy_s))
     if halves:
-        most_hz = list(map(min, most_hz, halves_hz(network, path)))
+        most_hz = list(map(min, most_hz, halves_hz(network, tree)))
     latency_s = levels.root_latency_s([p * hz for p, hz in zip(successes, most_hz, strict=True)])
     if halves:
         return latency_s
     by_nodes_s = formulas.least_root_latency(
-        levels, successes, left_hz(network, path), network.loads_on(path)
+        levels, successes, left_hz(network, tree.path), network.loads_on(tree.path, tree.measure)
     )
     return max(latency_s, by_nodes_s)
 
@@ -88,7 +88,7 @@ def retimed(network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:
 
 def unthrottled(network: ResidualNetwork, tree: Tree) -> Tree:
     """Return the tree with the attempts that are spare at its nodes shared between its links."""
-    attempts_hz = within_lanes(network, tree.path, with_spare_hz(network, tree))
+    attempts_hz = within_lanes(network, tree, with_spare_hz(network, tree))
     return assessed(installation_of(network, replace(tree, attempt_rates_hz=attempts_hz)))
 
 

@@ -21,6 +21,7 @@ class CompiledTree(Compiled):
     """A waiting or pipelined tree that runs in the kernel."""
 
     def __init__(self, installation: Installation, start_s: float) -> None:
+        super().__init__(installation, start_s)
         tree = installation.tree
         self._id = tree.id
         all_stages = stages.stages(tree)
@@ -38,16 +39,16 @@ class CompiledTree(Compiled):
         # The pairs have one more record, which the kernel uses to move a pair.
         self._pairs = np.zeros(ring_size + 1, kernel.PAIR)
         self._slots = np.zeros(ring_size, kernel.SLOT)
-        self._slots["free_s"] = start_s
+        self._slots["free_s"] = self.start_s
         root_ring = self._stages["ring"][root.vertex]
         for slot in range(root.slots):
-            self._slots["free_s"][root_ring + slot] = due_s(installation, start_s, slot)
+            self._slots["free_s"][root_ring + slot] = due_s(installation, self.start_s, slot)
 
         self._tree = np.zeros(1, kernel.TREE)
         settings = self._tree[0]
         settings["swap_success"] = installation.hardware.swap_success
         settings["max_age_s"] = installation.max_age_s
-        settings["start_s"] = start_s
+        settings["start_s"] = self.start_s
         settings["max_rate_hz"] = tree.max_rate_hz or math.inf
         settings["waiting"] = root.lockstep
         settings["newest"] = tree.order == "newest"
@@ -162,6 +163,8 @@ def _set_decay_rates(row: np.void, installation: Installation, first: int, last:
     """Give a stage the decay rates of the memories at two places of the path."""
     row["zz_hz"], row["xx_hz"] = decay_rates(installation.noises[first])
     row["last_zz_hz"], row["last_xx_hz"] = decay_rates(installation.noises[last])
+    row["stretch_hz"], row["stretch_exponent"] = installation.stretch_at(first)
+    row["last_stretch_hz"], row["last_stretch_exponent"] = installation.stretch_at(last)
 
 
 @functools.cache

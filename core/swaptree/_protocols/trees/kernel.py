@@ -30,8 +30,9 @@ Exponents take the place of states
 A pair is three correlations, XX, YY and ZZ, and it holds each as minus the logarithm of its size.
 Decay adds a rate times a time to these exponents, and a swap adds those of its two pairs. They
 leave out what the pair's two outer qubits have lost in memory. That is added once for each qubit,
-from its time of birth, when it is swapped, purified or delivered. The signs are the same for all
-the pairs that a stage takes, so the stage has them.
+from its time of birth, when it is swapped, purified or delivered. So dephasing that is not
+exponential needs only the qubit's whole age. The signs are the same for all the pairs that a stage
+takes, so the stage has them.
 
 YY is held with its sign reversed, so that the three correlations of a perfect pair are all 1.
 """
@@ -42,7 +43,7 @@ import numpy as np
 
 from swaptree._jit import jit, step
 from swaptree._protocols.compiled import LINK_FIELDS, Rows, Table
-from swaptree._protocols.steps import herald, is_busy, start_run, uniform, write_row
+from swaptree._protocols.steps import herald, is_busy, start_run, stretched, uniform, write_row
 from swaptree._protocols.trees.stages import LINK, ROUND, SWAP
 
 DELIVERY = 3  # The kind of the outlet, which is the last stage.
@@ -77,6 +78,10 @@ STAGE = np.dtype(
         ("xx_hz", np.float64),
         ("last_zz_hz", np.float64),  # The decay rates at the last end.
         ("last_xx_hz", np.float64),
+        ("stretch_hz", np.float64),  # The `Stretch` of the same two memories.
+        ("stretch_exponent", np.float64),
+        ("last_stretch_hz", np.float64),
+        ("last_stretch_exponent", np.float64),
         ("aged_s", np.float64),  # For the outlet, the sum of the delivered pairs' ages.
         ("zz_noise", np.float64),  # For a link, the exponent of its ZZ.
         ("yy_sign", np.float64),  # The signs in the pairs that a round or the outlet takes.
@@ -253,6 +258,8 @@ def _stored(stage: np.void, pair: np.void, time_s: float) -> tuple[float, float]
     last_age_s = time_s - pair["last_s"]
     xx = stage["xx_hz"] * first_age_s + stage["last_xx_hz"] * last_age_s
     zz = stage["zz_hz"] * first_age_s + stage["last_zz_hz"] * last_age_s
+    xx += stretched(stage["stretch_hz"], stage["stretch_exponent"], first_age_s)
+    xx += stretched(stage["last_stretch_hz"], stage["last_stretch_exponent"], last_age_s)
     return xx, zz
 
 
@@ -287,6 +294,10 @@ def _fire_swap(
         # The two measured qubits end here, so all their time in this node's memory is added.
         stored_s = (fire_s - a["last_s"]) + (fire_s - b["first_s"])
         xx_lost = stage["noise"] + stage["xx_hz"] * stored_s
+        if stage["stretch_hz"]:
+            exponent = stage["stretch_exponent"]
+            xx_lost += stretched(stage["stretch_hz"], exponent, fire_s - a["last_s"])
+            xx_lost += stretched(stage["stretch_hz"], exponent, fire_s - b["first_s"])
         pair["xx"] = a["xx"] + b["xx"] + xx_lost
         pair["yy"] = a["yy"] + b["yy"] + xx_lost
         pair["zz"] = a["zz"] + b["zz"] + stage["noise"] + stage["zz_hz"] * stored_s

@@ -69,7 +69,7 @@ def sampled(installation: Installation, pairs: int, seed: int) -> Tree:
     if not most_hz:
         return installation.barren()
     running = CompiledTree(sampling.unnamed(installation, seed), 0.0)
-    return sampling.sampled(installation.tree, running, most_hz, pairs)
+    return sampling.sampled(installation, running, most_hz, pairs)
 
 
 def plain_size(installation: Installation) -> float:
@@ -95,5 +95,6 @@ def _assessed(installation: Installation) -> Tree:
     if rate_hz == 0:
         return replace(installation.tree, rate_hz=0.0, age_s=age_s, secret_key_rate_hz=0.0)
     duration_s = plain_size(installation) / rate_hz
-    rows = CompiledTree(sampling.unnamed(installation, 0), 0.0).advance(duration_s)
-    return sampling.with_rows(installation.tree, rows, len(rows) / duration_s, age_s)
+    running = CompiledTree(sampling.unnamed(installation, 0), 0.0)
+    rows = running.advance(installation.lead_s + duration_s)
+    return sampling.with_rows(installation, rows, len(rows) / duration_s, age_s)

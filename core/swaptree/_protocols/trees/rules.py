@@ -191,7 +191,7 @@ class Pipelined(_Trees):
         """
         links = len(tree.leaf_depths)
         has_own_rates = bool(tree.attempt_rates_hz)
-        rates_hz = tree.attempt_rates_hz or tuple(halves_hz(network, tree.path))
+        rates_hz = tree.attempt_rates_hz or tuple(halves_hz(network, tree))
         tree = replace(tree, attempt_rates_hz=rates_hz)
         single_slots = (1,) * (2 * links - 2)
         simplest = replace(tree, buffers=tree.buffers or single_slots, lanes=None)
@@ -210,7 +210,7 @@ class Pipelined(_Trees):
                 most_lanes = max(min(map(network.memories, tree.path)), 1)
             tree = buffers.with_lanes(network, tree, most_lanes)
         if not has_own_rates and len(tree.lanes or rates_hz) == links:
-            rates_hz = within_lanes(network, tree.path, rates_hz, tree.lanes)
+            rates_hz = within_lanes(network, tree, rates_hz, tree.lanes)
         return replace(tree, attempt_rates_hz=rates_hz)
 
     def is_sampled(self, tree: Tree) -> bool:

@@ -40,7 +40,7 @@ def _heralded(installation: Installation, physics: Physics, link: int) -> State:
     trip_s = installation.trips_s[link]
     if not trip_s:
         return state
-    return physics.decay(state, installation.noises[link], installation.noises[link + 1], trip_s)
+    return installation.decayed(physics, state, (link, 0.0), (link + 1, 0.0), trip_s)
 
 
 class Clock(Machine):

@@ -25,7 +25,7 @@ def waitless_tree(
 ) -> Tree:
     """See `Network.waitless_tree`."""
     # All links share the time slots, so the longest attempt sets their length.
-    busy_s = max(map(network.hardware.busy_s, network.links_on(route.path)))
+    busy_s = max(network.busy_on(route.path, route.measure))
     attempt_rate_hz = min(attempt_rate_hz, max(sublinks, 1) * lane_rate_hz(busy_s))
     tree = replace(
         route,
@@ -83,6 +83,15 @@ class Waitless(Rules):
             math.exp(-sum(pair_rates(a, b)[axis] * seconds for a, b, seconds in stays))
             for axis in (0, 1)
         ]
+
+        # Dephasing that is not exponential goes by each qubit's whole age.
+        first_ages_s = list(installation.trips_s)
+        last_ages_s = list(installation.trips_s)
+        first_ages_s[0] += self.least_age_s(installation)
+        last_ages_s[-1] += self.least_age_s(installation)
+        for link, (first_s, last_s) in enumerate(zip(first_ages_s, last_ages_s, strict=True)):
+            kept[1] *= math.exp(-installation.stretch_at(link).loss(first_s))
+            kept[1] *= math.exp(-installation.stretch_at(link + 1).loss(last_s))
         return installation.predicted(rate_hz, age_s, kept)
 
     def retimed(self, network: ResidualNetwork, tree: Tree, rate_hz: float) -> Tree:

@@ -5,6 +5,9 @@
                 each demand's rate <= its max_rate_hz                                    (caps)
                 each demand's rate >= L * its weight                                     (floors)
 
+The level is the least rate that a demand gets for its weight. `Network.level` is unrelated: it
+scales a link's rate by its depth in a tree.
+
 Each row of a node is divided by its capacity, and each variable is the share of the most that its
 column could give alone. So the coefficients stay near 1, although rates span many powers of ten.
 """
@@ -149,6 +152,7 @@ class Master:
         self._capacities = arrays.attempt_rate_hz
         if memories:
             self._capacities = np.concatenate((arrays.attempt_rate_hz, arrays.memories))
+        # Only the master of `lp` has quick pricings, and only its bound may be loosened.
         self._is_large = bool(quick) and len(self._capacities) > _LARGE
         # The prices at which all of any one node costs 1.
         self._even_prices = 1 / np.maximum(self._capacities, 1e-9 * self._capacities.max() + 1e-30)

@@ -78,7 +78,7 @@ def _direct_tree(network: Network, demand: Demand) -> Tree | None:
     """Return the tree of the one link between a demand's ends, if there is an allowed one."""
     if demand.destination not in network.neighbours(demand.source):
         return None
-    tree = network.tree([demand.source, demand.destination])
+    tree = network.tree([demand.source, demand.destination], measure=demand.measure)
     if not network.allows(tree):
         return None
     return tree

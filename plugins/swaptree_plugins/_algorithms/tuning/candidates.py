@@ -48,11 +48,13 @@ class Candidates:
         self._hardware = network.hardware
         self._path = route.path
         self._links = network.links_on(route.path)
+        self._busy_s = network.busy_on(route.path, route.demand.measure)
         # For one delivery a second: each link's attempts, a design whose weights are its vertices'
         # loads, and the attempts at each node.
         self._link_attempts = [0.0] * len(self._links)
         self._occupancy = self._with_loads(shaped(depths or route.shapes[0]), 0, 1.0, 0.0)
-        self._node_attempts = by_node(self._link_attempts, network.loads_on(route.path))
+        attempt_loads = network.loads_on(route.path, route.demand.measure)
+        self._node_attempts = by_node(self._link_attempts, attempt_loads)
 
         # The most pairs a second that the nodes' attempts and memories allow.
         self._most_hz = _MOST_OVER_CAP * (route.demand.max_rate_hz or math.inf)
@@ -74,7 +76,7 @@ class Candidates:
         if not vertex.children:
             link = self._links[first]
             self._link_attempts[first] = flow / link.success
-            attempting = self._link_attempts[first] * hardware.busy_s(link)
+            attempting = self._link_attempts[first] * self._busy_s[first]
             return Vertex((attempting + flow * held_above_s,))
         left, right = vertex.children
         middle = first + left.links

@@ -165,10 +165,10 @@ def built(line: Network, design: Design, demand: Demand) -> Tree | None:
         fields["cutoffs_s"] = cutoffs_s
     if not can.links_take_turns:
         raw_slots = [own[0] for each, own in zip(placed, slots, strict=True) if each.is_link]
-        rates_hz = _attempt_rates_hz(line, design, links, leaves, raw_slots)
+        rates_hz = _attempt_rates_hz(line, design, links, leaves, raw_slots, demand.measure)
         fields["attempt_rates_hz"] = rates_hz
         if can.lanes:
-            busy_s = map(line.hardware.busy_s, links)
+            busy_s = line.busy_on(path, demand.measure)
             fields["lanes"] = [
                 max(1, math.ceil(hz * s)) for hz, s in zip(rates_hz, busy_s, strict=True)
             ]
@@ -277,19 +277,21 @@ def _attempt_rates_hz(
     links: Sequence[Link],
     leaves: Sequence[Placed],
     raw_slots: Sequence[int],
+    measure: bool,
 ) -> list[float]:
     """Return each link's attempts a second, when all of them attempt at the same time."""
+    path = list(line.nodes)
+    all_busy_s = line.busy_on(path, measure)
     needs = []
     most_hz = []
-    for link, leaf, slots in zip(links, leaves, raw_slots, strict=True):
+    for link, leaf, slots, busy_s in zip(links, leaves, raw_slots, all_busy_s, strict=True):
         link_pairs: float = 1  # For each delivered pair, relative to the other links.
         if design.choices.shape:
             link_pairs = 2**leaf.rounds / line.hardware.swap_success**leaf.depth
         needs.append((link_pairs / link.success) ** design.tilt)
-        busy_s = line.hardware.busy_s(link)
         most_hz.append(slots / busy_s if busy_s else math.inf)  # Each slot can be a lane.
-    path = list(line.nodes)
-    return _water_filled(needs, most_hz, list(map(line.attempt_rate_hz, path)), line.loads_on(path))
+    left_hz = list(map(line.attempt_rate_hz, path))
+    return _water_filled(needs, most_hz, left_hz, line.loads_on(path, measure))
 
 
 def _water_filled(
