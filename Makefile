@@ -90,7 +90,7 @@ worker: dev ## Check a back end in an interpreter of its own: QuTiP under NumPy 
 
 BENCH = $(INSTALL) qns==0.2.3 && status=0 && \
 	for script in $(1); do echo $$script; $(BIN)/python $$script || status=1; done && exit $$status
-QUICK := simulation hardware fibre planning quality meshes studies pipelining service starting reading
+QUICK := simulation hardware keys fibre planning quality meshes studies pipelining service starting reading
 
 bench: dev ## Run the benchmarks
 	$(call BENCH,benchmarks/bench_*.py)
