@@ -74,7 +74,7 @@ def assert_the_readme_quotes_its_answers(shown):
     budget, needs, place = (answer for _, answer in table("question"))
 
     key_hz, costliest = re.search(r"^none +\S+ +\S+ +(\S+) *\n(\w+)", shown, re.M).groups()
-    hour_hz = re.search(r"Blocks of an hour would give (\S+)", shown)[1]
+    hour_hz = re.search(r"Blocks of an hour would give (\S+)", shown.split("made perfect", 1)[1])[1]
     assert_rounds_to([key_hz, hour_hz], budget)
     assert f"`{costliest}` costs most" in budget
 
