@@ -289,6 +289,14 @@ def bare(tree: Tree, leaf_depths: Sequence[int] | None) -> Tree:
     )
 
 
+def trees_by_demand(trees: Iterable[Tree]) -> dict[str, list[Tree]]:
+    """Return the trees of each demand, in their order. An id with no tree gives an empty list."""
+    grouped: dict[str, list[Tree]] = collections.defaultdict(list)
+    for tree in trees:
+        grouped[tree.demand].append(tree)
+    return grouped
+
+
 def rates_by_demand(trees: Iterable[Tree]) -> dict[str, float]:
     """Return the predicted pairs a second of each demand. An id with no tree gives 0."""
     rates: dict[str, float] = collections.defaultdict(float)

@@ -13,7 +13,7 @@ from swaptree._errors import InputError, PluginError, unknown
 from swaptree._model.frozen import Frozen
 from swaptree._model.objectives import Objective
 from swaptree._model.records import Demand, ObjectiveName
-from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity
+from swaptree._model.tree import PlannedProtocol, Tree, key_rate_hz, mean_fidelity, trees_by_demand
 from swaptree._network.network import Network
 from swaptree._notes import Note
 from swaptree._planning import advice, fixed_trees, iteration, reasons, verification
@@ -186,17 +186,15 @@ class Planner:
         self, network: Network, demands: Sequence[Demand], trees: Sequence[Tree]
     ) -> tuple[PlannedDemand, ...]:
         """Return what each demand is predicted to get from these trees, or why it gets nothing."""
-        trees_of: dict[str, list[Tree]] = {demand.id: [] for demand in demands}
-        for tree in trees:
-            trees_of[tree.demand].append(tree)
-        unserved = sum(not own for own in trees_of.values())
+        trees_of = trees_by_demand(trees)
+        unserved = sum(not trees_of[demand.id] for demand in demands)
         outlook = []
         for demand in demands:
             own = trees_of[demand.id]
             rate_hz = sum((tree.rate_hz for tree in own), 0.0)
             reason = None
             if not rate_hz:
-                reason = self._reason(network, demand, len(trees_of) > 1, unserved)
+                reason = self._reason(network, demand, len(demands) > 1, unserved)
             outlook.append(
                 PlannedDemand(
                     id=demand.id,
@@ -324,9 +322,7 @@ def _with_baselines(
 ) -> tuple[PlannedDemand, ...]:
     """Add to each demand what it would get with no quantum repeater."""
     layout = scenario._layout.spliced()
-    trees_of: dict[str, list[Tree]] = {demand.id: [] for demand in scenario.demands}
-    for tree in trees:
-        trees_of[tree.demand].append(tree)
+    trees_of = trees_by_demand(trees)
     completed = []
     for planned, demand in zip(outlook, scenario.demands, strict=True):
         baselines = baselines_of(scenario.network, layout, demand, trees_of[demand.id])

@@ -103,22 +103,10 @@ def _shares(network: Network, all_trees: Sequence[Tree], trees: Sequence[Tree]) 
 
 def _refitted(central: Network, drawn: Network, tree: Tree, share: Shares) -> Tree:
     """Return the tree with attempts that are as near their limits as those of the plan were."""
-    before = _with_share(central, tree, share)
-    after = _with_share(drawn, tree, share)
-    rules = rules_of(tree)
-
-    # A throttled tree's links must keep pace with each other, so the whole tree is timed again.
-    fastest_before = rules.fastest(before, tree, tree.leaf_depths)
-    fastest_after = rules.fastest(after, tree, tree.leaf_depths)
-    if fastest_before and fastest_after:
-        links = zip(tree.attempt_rates_hz, fastest_before.attempt_rates_hz, strict=True)
-        speeds = [planned_hz / most_hz for planned_hz, most_hz in links]
-        most_rates_hz: Sequence[float] = fastest_after.attempt_rates_hz
-    else:
-        links = zip(tree.attempt_rates_hz, _most_attempts_hz(before, tree), strict=True)
-        speeds = [planned_hz / most_hz for planned_hz, most_hz in links]
-        most_rates_hz = _most_attempts_hz(after, tree)
-    rates_hz = [speed * most_hz for speed, most_hz in zip(speeds, most_rates_hz, strict=True)]
+    most_before_hz = _most_attempts_hz(_with_share(central, tree, share), tree)
+    most_after_hz = _most_attempts_hz(_with_share(drawn, tree, share), tree)
+    links = zip(tree.attempt_rates_hz, most_before_hz, most_after_hz, strict=True)
+    rates_hz = [planned_hz / before_hz * after_hz for planned_hz, before_hz, after_hz in links]
     return replace(tree, attempt_rates_hz=tuple(rates_hz))
 
 
@@ -131,8 +119,11 @@ def _with_share(network: Network, tree: Tree, share: Shares) -> Network:
     return network.part(has, network.links_on(tree.path))
 
 
-def _most_attempts_hz(network: Network, tree: Tree) -> list[float]:
+def _most_attempts_hz(network: Network, tree: Tree) -> Sequence[float]:
     """Return how fast each link could attempt, if all were sped up until something is full."""
+    # A throttled tree's links must keep pace with each other, so the whole tree is timed again.
+    if fastest := rules_of(tree).fastest(network, tree, tree.leaf_depths):
+        return fastest.attempt_rates_hz
     taken = network.taken_by(tree)
     room = [network.attempt_rate_hz(name) / taken[name][0] for name in tree.path]
     busy_s = network.busy_on(tree.path, tree.measure)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from swaptree._model.qkd import PRACTICAL_INEFFICIENCY, Qkd
-from swaptree._model.tree import mean_errors
+from swaptree._model.tree import mean_errors, trees_by_demand
 from swaptree._planning.plans import Plan, PlannedDemand
 
 _HOUR_S = 3600.0
@@ -36,10 +36,10 @@ class _Predicted(NamedTuple):
 
 def predicted_streams(plan: Plan) -> Iterator[Stream]:
     """Yield the predicted pairs of each demand that a plan serves."""
+    trees_of = trees_by_demand(plan.trees)
     for demand in plan.demands:
         if demand.rate_hz:
-            own = [tree for tree in plan.trees if tree.demand == demand.id]
-            yield _Predicted(demand.rate_hz, *mean_errors(own))
+            yield _Predicted(demand.rate_hz, *mean_errors(trees_of[demand.id]))
 
 
 def _total_hz(qkd: Qkd, streams: Sequence[Stream]) -> float:
